@@ -1,0 +1,1 @@
+"""Maps turned into one array-backed road network, and routes over it."""
