@@ -1,0 +1,1 @@
+"""The link to Eclipse SUMO: its programs, its network file and a TraCI connection."""
