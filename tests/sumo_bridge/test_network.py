@@ -1,10 +1,17 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sumolib
 
 from mobiambulance.errors import SimulationError
-from mobiambulance.sumo_bridge.network import cached_network, verify_network
+from mobiambulance.sumo_bridge.network import (
+    cached_network,
+    read_network,
+    verify_network,
+    write_network,
+)
+from mobiambulance.sumo_bridge.plain import PlainNetwork
 
 
 def test_sumo_reads_back_our_segments_and_turns(awkward_network, sumo_network):
@@ -28,12 +35,17 @@ def test_a_loop_is_followed_by_its_stub_unless_the_route_ends_on_it(sumo_network
 
 
 def test_verification_notices_a_lost_or_an_invented_turn(awkward_network, sumo_network):
+    built = read_network(sumo_network.path)
     with pytest.raises(SimulationError, match=r"lost turns \(1, such as 0 to 8\)"):
-        verify_network(awkward_network, sumo_network.path, obey_restrictions=False)
-    stricter = replace(awkward_network, banned_turns=awkward_network.banned_turns.repeat(2, 0))
-    stricter.banned_turns[1] = (0, 2)
+        verify_network(PlainNetwork(awkward_network, False, None), *built)
+    stricter = replace(awkward_network, banned_turns=np.array([[0, 8], [0, 2]]))
     with pytest.raises(SimulationError, match="invented turns"):
-        verify_network(stricter, sumo_network.path)
+        verify_network(PlainNetwork(stricter, True, None), *built)
+
+
+def test_a_part_of_the_roads_keeps_its_ids(awkward_network, tmp_path):
+    part = write_network(awkward_network, tmp_path / "part.xml", among=np.isin(range(9), [2, 4]))
+    assert read_network(part.path) == ({"2", "4"}, {("4", "2")})
 
 
 def test_the_cache_follows_the_roads(awkward_network, tmp_path, monkeypatch):

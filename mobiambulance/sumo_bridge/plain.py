@@ -1,0 +1,114 @@
+"""Describe our roads in netconvert's plain XML: nodes, edges and connections."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from collections.abc import Container, Iterator
+
+    from mobiambulance.arrays import Bools
+    from mobiambulance.roads.network import Network
+
+LOOP_END = ".end"
+"""Ends the id of the stub that follows a segment which starts and ends at one junction."""
+
+_ROAD_RANKS = (
+    "residential",
+    "unclassified",
+    "tertiary",
+    "secondary",
+    "primary",
+    "trunk",
+    "motorway",
+)
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class PlainNetwork:
+    """The edges and connections that SUMO's network must have, by SUMO's ids."""
+
+    def __init__(self, network: Network, obey_restrictions: bool, among: Bools | None) -> None:
+        kept = np.ones(network.segment_count, dtype=np.bool_) if among is None else among
+        self._network = network
+        self._segments: list[int] = np.flatnonzero(kept).tolist()
+        loops = np.flatnonzero(kept & (network.from_index == network.to_index)).tolist()
+        self.loops = frozenset(loops)
+        self.edges = {*map(str, self._segments), *(f"{loop}{LOOP_END}" for loop in loops)}
+        turns = np.column_stack(network.turns(obey_restrictions))
+        self.connections = [(str(loop), f"{loop}{LOOP_END}") for loop in loops] + [
+            (f"{source}{LOOP_END}" if source in self.loops else str(source), str(target))
+            for source, target in turns[kept[turns].all(axis=1)].tolist()
+        ]
+
+    def files(self, pinned: Container[str] = ()) -> dict[str, str]:
+        """Return netconvert's three inputs, by kind.
+
+        netconvert shares a wide road's lanes among its turns, and then drops a few turns at odd
+        angles. From the `pinned` edges, every lane leads into every turn, and none is dropped.
+        """
+        parts = {"node": self._nodes(), "edge": self._edges(), "connection": self._turns(pinned)}
+        return {
+            kind: "\n".join([f"<{kind}s>", *rows, f"</{kind}s>"]) for kind, rows in parts.items()
+        }
+
+    def _nodes(self) -> Iterator[str]:
+        network = self._network
+        nodes = np.union1d(network.from_index[self._segments], network.to_index[self._segments])
+        node_xy = network.point_xy[network.node_point]
+        places = dict(zip(map(str, nodes.tolist()), node_xy[nodes].tolist(), strict=True))
+        for loop in sorted(self.loops):
+            places[f"loop{loop}"] = (node_xy[network.to_index[loop]] + 1).tolist()
+        # Right-before-left junctions can lock for ever once teleporting is off.
+        for node, (x, y) in places.items():
+            yield f'<node id="{node}" x="{x:.2f}" y="{y:.2f}" type="priority"/>'
+
+    def _edges(self) -> Iterator[str]:
+        network = self._network
+        points = [f"{x:.2f},{y:.2f}" for x, y in network.point_xy.tolist()]
+        offsets = network.point_offsets.tolist()
+        for segment in self._segments:
+            start, end = str(network.from_index[segment]), str(network.to_index[segment])
+            road = _road_attributes(network, segment)
+            if segment in self.loops:
+                end = f"loop{segment}"
+                stub = f'id="{segment}{LOOP_END}" from="{end}" to="{start}" length="0.1"'
+                yield f"<edge {stub} {road}/>"
+            shape = " ".join(points[offsets[segment] : offsets[segment + 1]])
+            course = f'from="{start}" to="{end}" length="{network.length_m[segment]:.2f}"'
+            yield f'<edge id="{segment}" {course} {road} shape="{shape}"/>'
+
+    def _turns(self, pinned: Container[str]) -> Iterator[str]:
+        lanes = np.maximum(self._network.lanes, 1).tolist()
+        for source, target in self.connections:
+            turn = f'from="{source}" to="{target}"'
+            before, after = (lanes[int(edge.removesuffix(LOOP_END))] for edge in (source, target))
+            if before > 1 and source not in pinned:
+                yield f"<connection {turn}/>"
+                continue
+            for lane in range(max(before, after)):
+                pair = f'fromLane="{min(lane, before - 1)}" toLane="{min(lane, after - 1)}"'
+                yield f"<connection {turn} {pair}/>"
+        # netconvert guesses turns for any edge that is not mentioned.
+        for dead_end in sorted(self.edges - {source for source, _ in self.connections}):
+            yield f'<connection from="{dead_end}"/>'
+
+
+def _road_attributes(network: Network, segment: int) -> str:
+    name = quoteattr(_NOT_XML.sub(" ", str(network.name[segment])))
+    return (
+        f'speed="{network.speed_kph[segment] / 3.6:.2f}" '
+        f'numLanes="{max(1, int(network.lanes[segment]))}" '
+        f'priority="{_priority(str(network.highway[segment]))}" name={name}'
+        + ("" if network.public[segment] else ' allow="emergency"')
+    )
+
+
+def _priority(highway: str) -> int:
+    """Rank a road for right of way; a ramp yields to the road that it joins."""
+    kind = highway.removesuffix("_link")
+    return 2 * _ROAD_RANKS.index(kind) + 2 - (kind != highway) if kind in _ROAD_RANKS else 0
