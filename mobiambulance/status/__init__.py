@@ -1,0 +1,1 @@
+"""Which roads are closed, how sure we are, and the road graph that is left."""

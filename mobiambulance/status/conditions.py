@@ -1,0 +1,145 @@
+"""The state of every road at one moment, as routing and dispatch see it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mobiambulance.arrays import Bools, Floats
+from mobiambulance.roads.network import Network
+from mobiambulance.status.graph import RoadGraph
+
+KNOWN = "known"
+SETBACK_S = 300.0
+"""What a crew loses on meeting a closure: stopping, turning and finding another way."""
+CLOSURE_SPAN_M = 150.0
+"""The road over which one setback is charged, since neighbouring segments close together."""
+
+
+class State(IntEnum):
+    """The verdict on a segment. `UNKNOWN` means too little traffic to tell."""
+
+    UNKNOWN = 0
+    OPEN = 1
+    SLOW = 2
+    CLOSED = 3
+
+
+STATE_NAMES = np.array([state.name.lower() for state in State], dtype=object)
+
+
+@dataclass(frozen=True, eq=False)
+class RoadConditions:
+    """What is believed of each segment at one moment. Arrays are indexed by `segment_id`.
+
+    Attributes
+    ----------
+    network
+        The roads described.
+    probability
+        The probability of closure.
+    state
+        A `State` code.
+    speed_kph
+        The observed speed where traffic is slow, otherwise the map's.
+    source
+        Where each verdict comes from: ``evidence``, ``threshold``, ``known``, or empty.
+    as_of_s
+        The end of the last slot that informed this, in epoch seconds; None without a status.
+    warnings
+        What a dispatcher must be told: a stale status, or a GPS feed that is down.
+    stale
+        Whether the inferred part is out of date.
+    """
+
+    network: Network
+    probability: Floats
+    state: NDArray[np.int8]
+    speed_kph: Floats
+    source: NDArray[Any]
+    as_of_s: float | None = None
+    warnings: tuple[str, ...] = ()
+    stale: bool = False
+
+    @classmethod
+    def unobserved(cls, network: Network) -> RoadConditions:
+        """Return conditions in which nothing is known and every road runs at the map's speed."""
+        count = network.segment_count
+        state, source = np.zeros(count, dtype=np.int8), np.full(count, "", dtype=object)
+        return cls(network, np.zeros(count), state, network.speed_kph.astype(float), source)
+
+    def with_known(self, closed: Bools) -> RoadConditions:
+        """Return these conditions with more segments closed for certain."""
+        if not closed.any():
+            return self
+        return replace(
+            self,
+            probability=np.where(closed, 1.0, self.probability),
+            state=np.where(closed, State.CLOSED, self.state).astype(np.int8),
+            source=np.where(closed, KNOWN, self.source),
+        )
+
+    @cached_property
+    def closed(self) -> Bools:
+        """Segments judged closed, the doubtful ones included."""
+        return np.asarray(self.state == State.CLOSED)
+
+    @cached_property
+    def known(self) -> Bools:
+        """Segments closed by an official list or a crew's report."""
+        return np.asarray(self.source == KNOWN)
+
+    @cached_property
+    def doubtful(self) -> Bools:
+        """The quickest set of inferred closures to try, where there is no open way round."""
+        if not (self.closed & ~self.known).any():
+            return np.zeros_like(self.closed)
+        return RoadGraph(self.network).add_backs(self.closed, self.known)
+
+    @cached_property
+    def cut_off(self) -> Bools:
+        """Segments that are not closed, but cannot be reached or left without crossing one."""
+        return RoadGraph(self.network).cut_off(self.closed)
+
+    @cached_property
+    def travel_time_s(self) -> Floats:
+        """The time to drive each segment at its current speed, if it is open."""
+        return np.asarray(self.network.travel_time_s * self.network.speed_kph / self.speed_kph)
+
+    @cached_property
+    def risk_time_s(self) -> Floats:
+        """Driving time plus the expected setback; infinite only where a closure is known."""
+        share = np.minimum(self.network.length_m / CLOSURE_SPAN_M, 1.0)
+        setback_s = SETBACK_S * self.probability * share
+        return np.where(self.known, np.inf, self.travel_time_s + setback_s)
+
+    @cached_property
+    def expected_time_s(self) -> Floats:
+        """`risk_time_s` on the updated graph: infinite where closed and not doubtful."""
+        return np.where(self.closed & ~self.doubtful, np.inf, self.risk_time_s)
+
+    def cut_off_areas(self) -> pd.DataFrame:
+        """List cut-off areas: `length_m, latitude, longitude, street, segment_ids`."""
+        return RoadGraph(self.network).areas(self.cut_off)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each segment; `expected_time_s` is null where there is no way."""
+        passable = np.isfinite(self.expected_time_s)
+        return pd.DataFrame(
+            {
+                "segment_id": np.arange(self.network.segment_count),
+                "state": STATE_NAMES[self.state],
+                "probability": self.probability,
+                "source": self.source,
+                "doubtful": self.doubtful,
+                "cut_off": self.cut_off,
+                "speed_kph": np.where(self.closed, 0.0, self.speed_kph),
+                "expected_time_s": np.where(passable, self.expected_time_s, np.nan),
+            }
+        )

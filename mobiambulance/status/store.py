@@ -1,0 +1,179 @@
+"""Reading the status stage: conditions at a time, and the tables behind them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mobiambulance.arrays import Floats, Ints
+from mobiambulance.roads.network import Network
+from mobiambulance.status.closures import Closures
+from mobiambulance.status.conditions import STATE_NAMES, RoadConditions, State
+from mobiambulance.workspace import Workspace
+
+STAGE = "status"
+CLOSURES = "status/closures.parquet"
+SLOTS = "status/slots.parquet"
+KNOWN_CLOSURES = "status/known.parquet"
+WATCH = "status/watch.parquet"
+CUT_OFF = "status/cut_off.parquet"
+INFERRED = "status/inferred"
+STALE_SLOTS = 2
+"""A status is stale once this many slots have ended without adding to it."""
+
+
+def to_timestamps(times_s: Floats) -> pd.Series[pd.Timestamp]:
+    """Turn epoch seconds into stored times; what is not finite becomes null."""
+    finite = np.isfinite(times_s)
+    micros = np.rint(np.where(finite, times_s, 0) * 1e6).astype("datetime64[us]")
+    return pd.Series(pd.DatetimeIndex(micros, tz="UTC")).where(finite)
+
+
+def to_seconds(times: pd.Series[Any]) -> Floats:
+    """Turn stored times into epoch seconds; null becomes NaN."""
+    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float)
+
+
+def local_text(t_s: float, timezone: str) -> str:
+    return f"{pd.Timestamp(t_s, unit='s', tz=timezone):%Y-%m-%d %H:%M %Z}"
+
+
+class Timeline:
+    """The stored status, held in memory. Get one from `load_timeline`.
+
+    Attributes
+    ----------
+    slots
+        The rows of ``status/slots.parquet``.
+    slot_end_s
+        When each slot's verdicts became available.
+    known
+        The closures that the status was given.
+    """
+
+    def __init__(self, workspace: Workspace, network: Network, from_s: float, to_s: float) -> None:
+        self.network = network
+        self.method = str(workspace.require(STAGE)["built_from"]["method"])
+        self.slots = read_slots(workspace)
+        self.slot_end_s = to_seconds(self.slots["slot_end"])
+        self.known = _read_known(workspace, network)
+        self._timezone, self._slot_s = workspace.timezone, workspace.slot_minutes * 60
+        self._known_changes_s = self.known.change_times_s
+        self._loaded = range(self._slot_at(from_s), self._slot_at(to_s) + 1)
+        ends = self.slots["slot_end"].iloc[max(self._loaded.start, 0) : self._loaded.stop]
+        self._rows = _read_verdicts(workspace, ends)
+        self._latest: tuple[object, RoadConditions] | None = None
+
+    def at(self, t_s: float) -> RoadConditions:
+        """Return the conditions at a time, from the last slot ended by then and known closures.
+
+        The same object comes back for as long as nothing changes.
+        """
+        slot = self._slot_at(t_s)
+        if slot not in self._loaded:
+            raise ValueError(f"{local_text(t_s, self._timezone)} is outside the loaded timeline.")
+        warnings = self._warnings(slot, t_s)
+        key = (slot, int(np.searchsorted(self._known_changes_s, t_s, side="right")), warnings)
+        if self._latest is None or self._latest[0] != key:
+            inferred = replace(self._inferred(slot), warnings=warnings, stale=bool(warnings))
+            self._latest = key, inferred.with_known(self.known.closed_at(t_s))
+        return self._latest[1]
+
+    def _slot_at(self, t_s: float) -> int:
+        return int(np.searchsorted(self.slot_end_s, t_s, side="right")) - 1
+
+    def _inferred(self, slot: int) -> RoadConditions:
+        conditions = RoadConditions.unobserved(self.network)
+        if slot < 0:
+            return conditions
+        end_s = float(self.slot_end_s[slot])
+        first, last = np.searchsorted(self._rows["slot_end_s"], [end_s, end_s + 1])
+        rows = {name: column[first:last] for name, column in self._rows.items()}
+        segment, state = rows["segment_id"], rows["state"]
+        conditions.probability[segment] = np.round(rows["probability"].astype(float), 2)
+        conditions.state[segment] = state
+        conditions.speed_kph[segment[state == State.SLOW]] = rows["speed_kph"][state == State.SLOW]
+        conditions.source[segment[state != State.UNKNOWN]] = self.method
+        return replace(conditions, as_of_s=end_s)
+
+    def _warnings(self, slot: int, t_s: float) -> tuple[str, ...]:
+        if slot < 0:
+            return ("No slot of the status had ended by this time: no closure is inferred.",)
+        warnings = []
+        if t_s - self.slot_end_s[slot] >= STALE_SLOTS * self._slot_s:
+            warnings.append(
+                "The road status is stale: it ends at "
+                f"{local_text(self.slot_end_s[slot], self._timezone)}. Its closures are kept; "
+                "run `mobiambulance status` up to now."
+            )
+        down = self.slots["feed_down"].to_numpy()[: slot + 1]
+        if down[-1]:
+            since = self.slots["slot_start"].iloc[np.flatnonzero(~down).max(initial=-1) + 1]
+            warnings.append(
+                f"The GPS feed has been down since {local_text(since.timestamp(), self._timezone)}"
+                ", so the road status is stale: nothing has been closed or reopened since."
+            )
+        return tuple(warnings)
+
+
+def load_timeline(
+    workspace: Workspace, network: Network, from_s: float = -np.inf, to_s: float = np.inf
+) -> Timeline | None:
+    """Load the status for use at times from `from_s` to `to_s`; None if there is no status."""
+    return Timeline(workspace, network, from_s, to_s) if workspace.record(STAGE) else None
+
+
+def conditions_at(
+    workspace: Workspace, network: Network, t_s: float, known: Closures | None = None
+) -> RoadConditions:
+    """Return what is known of the roads at a time. Roads are all that the workspace needs."""
+    timeline = load_timeline(workspace, network, t_s, t_s)
+    conditions = timeline.at(t_s) if timeline else RoadConditions.unobserved(network)
+    return conditions if known is None else conditions.with_known(known.closed_at(t_s))
+
+
+def read_slots(workspace: Workspace) -> pd.DataFrame:
+    """Return a row for each slot: the state of the feed, and kilometres in each state."""
+    return read_frame(workspace, SLOTS)
+
+
+def read_frame(workspace: Workspace, relative: str, filters: Any = None) -> pd.DataFrame:
+    """Return one of the stage's tables: `CLOSURES`, `SLOTS`, `WATCH`, `CUT_OFF` and so on."""
+    frame: pd.DataFrame = workspace.read_table(relative, filters=filters).to_pandas()
+    return frame
+
+
+def road_history(workspace: Workspace, segment_ids: Ints | list[int]) -> pd.DataFrame:
+    """Return normal against current flow, and the inferred verdict, in every slot for segments.
+
+    The columns are `slot_start` and those of ``status/inferred``.
+    """
+    segments = pd.DataFrame({"segment_id": np.unique(segment_ids).astype(np.int32)})
+    grid = read_slots(workspace)[["slot_start", "slot_end"]].merge(segments, how="cross")
+    rows = read_frame(workspace, INFERRED, [("segment_id", "in", segments["segment_id"].tolist())])
+    quiet = {"state": "unknown", "probability": 0.0, "vehicles": 0.0, "expected_vehicles": 0.0}
+    return grid.merge(rows.astype({"state": str}), how="left").fillna(quiet)
+
+
+def _read_known(workspace: Workspace, network: Network) -> Closures:
+    rows = read_frame(workspace, KNOWN_CLOSURES)
+    start_s, end_s = to_seconds(rows["start"]), to_seconds(rows["end"])
+    return Closures.of(rows["segment_id"], network.segment_count, start_s, end_s)
+
+
+def _read_verdicts(workspace: Workspace, ends: pd.Series[Any]) -> dict[str, Any]:
+    """Read the slots that end at `ends` as arrays, in order of time."""
+    if ends.empty:
+        return {}
+    names = ["segment_id", "probability", "speed_kph"]
+    span = [("slot_end", ">=", ends.iloc[0]), ("slot_end", "<=", ends.iloc[-1])]
+    table = workspace.read_table(INFERRED, ["slot_end", "state", *names], span).sort_by("slot_end")
+    state = table["state"].to_pandas().cat.set_categories(STATE_NAMES).cat.codes
+    return {name: table[name].to_numpy() for name in names} | {
+        "slot_end_s": table["slot_end"].cast(pa.int64()).to_numpy() / 1e6,
+        "state": state.to_numpy(),
+    }
