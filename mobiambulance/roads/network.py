@@ -231,3 +231,15 @@ class Network:
         """Return the longitude and latitude of places along segments."""
         points = shapely.line_interpolate_point(self.lines_m[np.asarray(segment)], offset_m)
         return self.unproject(shapely.get_x(points), shapely.get_y(points))
+
+    def off_map_hint(self, lon: ArrayLike, lat: ArrayLike) -> str:
+        """Say why points may have missed the map, for an error message."""
+        west, south, east, north = self.bounds
+        if west - 0.1 <= np.median(np.asarray(lat)) <= east + 0.1 and (
+            south - 0.1 <= np.median(np.asarray(lon)) <= north + 0.1
+        ):
+            return "Latitude and longitude look swapped: exchange the two columns."
+        return (
+            f"The points are outside the map, which spans latitudes {south:.3f} to {north:.3f} "
+            f"and longitudes {west:.3f} to {east:.3f}. Check that both are of the same city."
+        )

@@ -89,15 +89,18 @@ class Workspace:
         record: dict[str, Any] | None = self._manifest()["stages"].get(stage)
         return record if record and all(map(self.exists, record["paths"])) else None
 
+    def fingerprint(self, stage: str) -> str | None:
+        """Identify what a stage last stored, even if its folder has since been deleted."""
+        fingerprint: str | None = self._manifest()["stages"].get(stage, {}).get("fingerprint")
+        return fingerprint
+
     def is_current(self, stage: str) -> bool:
         """Say whether a stage is stored, and was built from the roads and zone stored now."""
         record = self.record(stage)
         if record is None or stage == "roads":
             return record is not None
-        manifest = self._manifest()
-        roads = manifest["stages"].get("roads", {})
-        same_roads = record["upstream"].get("roads") == roads.get("fingerprint")
-        return bool(same_roads and record["timezone"] == manifest["timezone"])
+        same_roads = record["upstream"].get("roads") == self.fingerprint("roads")
+        return bool(same_roads and record["timezone"] == self.timezone)
 
     def require(self, stage: str) -> dict[str, Any]:
         """Return a stage's record, or say which command would make the stage usable."""

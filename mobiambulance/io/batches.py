@@ -1,0 +1,159 @@
+"""The one reader of users' tables. A file's content tells its format, whatever its name."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mobiambulance.errors import InputError
+from mobiambulance.io import formats
+from mobiambulance.io.columns import Column, ReadOptions, plain_name
+from mobiambulance.io.delimited import read_delimited
+from mobiambulance.io.files import PathLike
+from mobiambulance.io.raw import Raw
+from mobiambulance.io.streams import read_start
+from mobiambulance.io.text import decode
+from mobiambulance.io.values import as_text, flat
+
+_VECTOR_MAGIC = (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03")
+
+
+def read_batches(
+    source: PathLike | pd.DataFrame, wanted: Sequence[Column], options: ReadOptions | None = None
+) -> Iterator[pa.Table]:
+    """Stream a table of any size, as Arrow tables with our column names and unparsed cells.
+
+    An optional column that the file lacks is absent. Two columns are added: ``row``, the line or
+    row in the file, and ``malformed``, the text of a row that could not be split into cells
+    (otherwise null). The schema's metadata holds each column's name in the file, and
+    :func:`clock_zone` says which clock its times follow. Empty rows are passed over.
+    """
+    options = options or ReadOptions()
+    if isinstance(source, pd.DataFrame):
+        raws = formats.read_frame(source, wanted, options, "The DataFrame")
+    else:
+        raws = _read_file(source, wanted, options)
+    return map(_finished, raws)
+
+
+def source_name(batch: pa.Table, column: str) -> str:
+    """Return what the file calls one of our columns."""
+    return bytes((batch.schema.metadata or {}).get(column.encode(), column.encode())).decode()
+
+
+def clock_zone(batch: pa.Table, column: str, timezone: str) -> str:
+    """Return the zone of a column's times without offset: UTC if its name says so."""
+    return "UTC" if "utc" in plain_name(source_name(batch, column)) else timezone
+
+
+def table_format(path: PathLike) -> str:
+    """Return parquet, xlsx, gpx, json, jsonl, vector or delimited."""
+    start = read_start(path)
+    if start.startswith(b"PAR1"):
+        return "parquet"
+    if start.startswith(b"PK\x03\x04"):
+        if b"opendocument.spreadsheet" in start[:200]:
+            raise InputError(f"{path} is an OpenDocument sheet. Save it as .xlsx or .csv.")
+        return "xlsx" if re.search(rb"xl/|\[Content_Types\]", start) else "vector"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Office file. Save it as .xlsx or .csv.")
+    if start.startswith(_VECTOR_MAGIC):
+        return "vector"
+    text = decode(start).lstrip()
+    if "\0" in text[:2000].rstrip("\0"):
+        raise InputError(f"{path} is not a table in a format we read. Save it as CSV or Parquet.")
+    if re.match(r"<(\?xml|gpx|kml|!--|osm|html|!doctype)", text, re.IGNORECASE):
+        return "gpx" if "<gpx" in text[:5000] else "vector"
+    if re.match(r'\{\s*["}]|\[\s*[{\]]', text):
+        if re.search(r'"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?Polygon)"', text):
+            return "vector"
+        return "jsonl" if _is_one_object_a_line(text) else "json"
+    return "delimited"
+
+
+def _is_one_object_a_line(text: str) -> bool:
+    first, _, rest = text.replace("\r", "\n").partition("\n")
+    try:
+        return isinstance(json.loads(first), dict) and bool(rest.strip())
+    except (ValueError, RecursionError):
+        return text.startswith("{") and rest.lstrip("\n").startswith("{")
+
+
+def _read_file(path: PathLike, wanted: Sequence[Column], options: ReadOptions) -> Iterator[Raw]:
+    path = os.fspath(path)
+    if os.path.isdir(path) and (parts := sorted(Path(path).glob("[!._]*.parquet"))):  # noqa: PTH112
+        return (raw for part in parts for raw in formats.read_parquet(part, wanted, options))
+    kind = table_format(path)
+    if kind == "vector":
+        from mobiambulance.io.vectors import read_vector
+
+        return formats.read_frame(read_vector(path), wanted, options, path)
+    readers = {
+        "parquet": formats.read_parquet,
+        "xlsx": formats.read_workbook,
+        "gpx": formats.read_gpx,
+        "json": formats.read_json,
+        "jsonl": formats.read_json_lines,
+        "delimited": read_delimited,
+    }
+    return readers[kind](path, wanted, options)
+
+
+def _finished(raw: Raw) -> pa.Table:
+    cells = {name: flat(column) for name, column in raw.cells.items()}
+    malformed = pa.nulls(len(raw.rows), pa.string()) if raw.malformed is None else raw.malformed
+    empty = np.asarray(malformed.is_null())
+    for column in cells.values():
+        if empty.any():
+            is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+            empty &= np.asarray((as_text(column) if is_text else column).is_null())
+    # Typed formats have no blank lines: a row of nulls there is a bad row, to be counted.
+    empty &= all(pa.types.is_string(column.type) for column in cells.values())
+    if "geometry" in cells and not {"latitude", "longitude"} <= cells.keys():
+        cells["longitude"], cells["latitude"] = _points(cells["geometry"], raw.crs)
+    if "date" in cells and "timestamp" in cells:
+        cells["timestamp"] = _with_dates(cells["timestamp"], cells.pop("date"))
+    names = {
+        name: raw.names[position].encode(errors="replace")
+        for name, position in raw.positions.items()
+    }
+    table = pa.table({**cells, "row": raw.rows, "malformed": malformed}, metadata=names)
+    return table.filter(~empty) if empty.any() else table
+
+
+def _points(cells: pa.Array, crs: Any) -> tuple[pa.Array, pa.Array]:
+    """Return where WKT or WKB shapes are: a building's place is its middle."""
+    import shapely
+
+    from mobiambulance.io.vectors import parse_shapes
+
+    middles = shapely.centroid(parse_shapes(cells))
+    middles[shapely.is_empty(middles)] = None
+    x, y = shapely.get_x(middles), shapely.get_y(middles)
+    if crs is not None:
+        import pyproj
+
+        x, y = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
+    return pa.array(x), pa.array(y)
+
+
+def _with_dates(times: pa.Array, dates: pa.Array) -> pa.Array:
+    if not (
+        pa.types.is_time(times.type)
+        or pa.types.is_string(times.type)
+        or pa.types.is_large_string(times.type)
+    ):
+        return times
+    text = as_text(times)
+    days = pc.replace_substring_regex(as_text(dates), r"[T ]00:00:00(\.0+)?$", "")
+    time_of_day = pc.match_substring_regex(text, r"^\d{1,2}:\d\d")
+    return pc.if_else(time_of_day, pc.binary_join_element_wise(days, text, " "), text)

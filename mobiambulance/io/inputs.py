@@ -1,0 +1,120 @@
+"""Requests, ambulances and places, as users bring them."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+
+import pandas as pd
+
+from mobiambulance.errors import InputError
+from mobiambulance.io.columns import LATITUDE, LONGITUDE, TIMESTAMP, Column
+from mobiambulance.io.tables import TableSource, describe_source, read_table
+
+_REQUEST_ID = Column("request_id", "text", ("call_id", "incident_id", "request"), ("id",))
+_REQUEST_DETAILS = (
+    Column(
+        "patients", "integer", ("patient_count", "num_patients", "n_patients", "casualties"),
+        required=False, default=1, minimum=1, maximum=100_000,
+    ),
+    Column("priority", "text", ("triage",), required=False),
+)  # fmt: skip
+_PRIORITY_WORDS = {
+    "critical": "1", "immediate": "1", "red": "1", "high": "1", "urgent": "1",
+    "delayed": "2", "yellow": "2", "medium": "2", "normal": "2",
+    "minor": "3", "green": "3", "low": "3",
+}  # fmt: skip
+_AMBULANCES = (
+    Column("ambulance_id", "text", ("unit_id", "vehicle_id", "ambulance", "unit"), ("id", "name")),
+    LATITUDE,
+    LONGITUDE,
+    Column(
+        "capacity", "integer", ("free_places", "seats"),
+        required=False, default=1, minimum=0, maximum=10_000,
+    ),
+)  # fmt: skip
+_PLACES = (
+    LATITUDE,
+    LONGITUDE,
+    Column(
+        "name", "text", ("hospital_name", "station_name", "facility_name", "common_name"),
+        ("id",), required=False, default="",
+    ),
+    Column("status", "text", required=False, default=""),
+    Column("type", "text", required=False, default=""),
+)  # fmt: skip
+_NOT_OPEN = r"clos|shut|inactive|evacuated|demolished|planned|out.of.service|^(?:no|false|0)$"
+_NOT_ACUTE = r"long.term|psychiatric|rehabilitation|chronic|hospice|nursing|^special$"
+
+logger = logging.getLogger(__name__)
+
+
+def read_requests(
+    source: TableSource, timezone: str = "UTC", *, ids_required: bool = False
+) -> pd.DataFrame:
+    """Return ``request_id, timestamp, latitude, longitude, patients, priority``, in time order.
+
+    Priority 1 is the most urgent, and is what a request without one gets. A file without ids has
+    its requests numbered from 0.
+    """
+    identifier = dataclasses.replace(_REQUEST_ID, required=ids_required)
+    columns = (identifier, TIMESTAMP, LATITUDE, LONGITUDE, *_REQUEST_DETAILS)
+    requests = read_table(source, columns, timezone=timezone)
+    if "request_id" not in requests.attrs["names"]:
+        requests["request_id"] = pd.RangeIndex(len(requests)).astype("str")
+    _check_ids(requests["request_id"], source)
+    requests["priority"] = _priorities(requests["priority"], source)
+    return requests.sort_values("timestamp", kind="stable").reset_index(drop=True)
+
+
+def read_ambulances(source: TableSource) -> pd.DataFrame:
+    """Return ``ambulance_id, latitude, longitude, capacity`` (free places)."""
+    ambulances = read_table(source, _AMBULANCES)
+    _check_ids(ambulances["ambulance_id"], source)
+    return ambulances.reset_index(drop=True)
+
+
+def read_places(source: TableSource, *, acute_only: bool = False) -> pd.DataFrame:
+    """Return ``name, latitude, longitude`` of the open hospitals or stations in a file.
+
+    With ``acute_only``, those whose ``type`` takes no emergencies are left out too.
+    """
+    places = read_table(source, _PLACES, skip_bad_rows=True)
+    left_out = places["status"].str.contains(_NOT_OPEN, case=False)
+    if acute_only:
+        left_out |= places["type"].str.contains(_NOT_ACUTE, case=False)
+    if left_out.all():
+        raise InputError(f"{describe_source(source)} lists no place that is open for emergencies.")
+    if left_out.any():
+        logger.info(
+            "%s: left out %d of %d places, as closed or not for emergencies",
+            describe_source(source),
+            left_out.sum(),
+            len(places),
+        )
+    return places.loc[~left_out, ["name", "latitude", "longitude"]].reset_index(drop=True)
+
+
+def _check_ids(ids: pd.Series[str], source: TableSource) -> None:
+    if ids.isna().any():
+        row = ids.index[ids.isna()][0]
+        raise InputError(f"{describe_source(source)}, row {row}: {ids.name} is empty. Fill it in.")
+    if ids.duplicated().any():
+        repeated = ids[ids.duplicated()].iloc[0]
+        first, second = ids.index[ids == repeated][:2]
+        raise InputError(
+            f"{describe_source(source)}, rows {first} and {second}: {ids.name} {repeated!r} "
+            "is used twice. Give each its own."
+        )
+
+
+def _priorities(cells: pd.Series[str], source: TableSource) -> pd.Series[int]:
+    digits = cells.fillna("1").str.lower().replace(_PRIORITY_WORDS)
+    digits = digits.str.extract(r"^p?0*([1-9][0-9]?)(?:[.,]0+)?$", expand=False)
+    if digits.isna().any():
+        row = cells.index[digits.isna()][0]
+        raise InputError(
+            f"{describe_source(source)}, row {row}: priority {cells[row]!r} is not understood. "
+            "Use 1 for the most urgent, then 2, 3 and so on; or high, medium, low."
+        )
+    return digits.astype("int64")

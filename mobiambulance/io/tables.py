@@ -1,0 +1,162 @@
+"""Small tables, read whole and checked cell by cell."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mobiambulance.arrays import Bools, Floats
+from mobiambulance.errors import InputError
+from mobiambulance.io.batches import clock_zone, read_batches, source_name
+from mobiambulance.io.columns import Column, ReadOptions
+from mobiambulance.io.files import PathLike
+from mobiambulance.io.times import parse_times, to_timestamps, why_not_a_time
+from mobiambulance.io.values import as_text, is_blank, parse_numbers
+
+MAX_ROWS = 10_000_000
+TableSource: TypeAlias = PathLike | pd.DataFrame
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A path that carries how its table is to be read. It serves wherever a path does."""
+
+    path: PathLike
+    options: ReadOptions
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    def __str__(self) -> str:
+        return os.fspath(self.path)
+
+
+def describe_source(source: TableSource) -> str:
+    return "The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+
+
+def read_table(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    timezone: str = "UTC",
+    options: ReadOptions | None = None,
+    skip_bad_rows: bool = False,
+) -> pd.DataFrame:
+    """Return the wanted columns, parsed, indexed by their row in the file.
+
+    Times are UTC timestamps. An optional column is always present, with its default (or a
+    missing value) where the file has nothing; ``attrs["names"]`` maps those that the file has to
+    its own names for them. A bad row is an InputError, or with ``skip_bad_rows`` a warning.
+    """
+    label = describe_source(source)
+    options = options or (source.options if isinstance(source, TableFile) else ReadOptions())
+    table = _without_repeated_headers(_whole(read_batches(source, columns, options), label))
+    rows = table["row"].to_numpy()
+    problems = [
+        (position, "its cells do not line up with the header; look for a stray separator or quote")
+        for position in np.flatnonzero(np.asarray(table["malformed"].is_valid()))[:1]
+    ]
+    bad = np.asarray(table["malformed"].is_valid())
+    values = {}
+    for column in columns:
+        present = column.name in table.column_names
+        cells = table[column.name] if present else pa.nulls(len(table), pa.string())
+        zone = clock_zone(table, column.name, timezone)
+        try:
+            values[column.name], wrong = _parse(cells, column, zone, options.date_order)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from error
+        problems += [
+            (p, _fault(as_text(cells)[p].as_py(), column)) for p in np.flatnonzero(wrong)[:1]
+        ]
+        bad = bad | wrong
+    if problems:
+        position, fault = min(problems, key=lambda problem: problem[0])
+        others = f" {bad.sum() - 1:,} more rows are bad." if bad.sum() > 1 else ""
+        message = f"{label}, row {rows[position]}: {fault.rstrip('.')}.{others}"
+        if not skip_bad_rows or bad.all():
+            raise InputError(message)
+        logger.warning("%s Left out.", message)
+    frame = pd.DataFrame(values).set_index(pd.Index(rows, name="row"))[~bad]
+    frame.attrs["names"] = {
+        column.name: source_name(table, column.name)
+        for column in columns
+        if column.name in table.column_names
+    }
+    return frame
+
+
+def _whole(batches: Iterator[pa.Table], label: str) -> pa.Table:
+    tables, row_count = [], 0
+    for batch in batches:
+        tables.append(batch)
+        row_count += len(batch)
+        if row_count > MAX_ROWS:
+            raise InputError(f"{label} has over {MAX_ROWS:,} rows. Is it the right file?")
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _without_repeated_headers(table: pa.Table) -> pa.Table:
+    """Files joined end to end repeat their header."""
+    repeated = np.ones(len(table), dtype=bool)
+    for name in set(table.column_names) - {"row", "malformed"}:
+        if repeated.any():
+            repeated &= as_text(table[name]).to_numpy(False) == source_name(table, name)
+    return table.filter(~repeated) if repeated.any() else table
+
+
+def _parse(cells: Any, column: Column, zone: str, date_order: str | None) -> tuple[Any, Bools]:
+    """Return a column's values, and which of its cells are wrong."""
+    if column.kind == "text":
+        text = as_text(cells)
+        filled = text if column.default is None else text.fill_null(column.default)
+        return pd.array(filled.to_pandas(), dtype="str"), np.asarray(
+            text.is_null()
+        ) & column.required
+    excused = is_blank(cells) & (not column.required)
+    if column.kind == "time":
+        times_s = parse_times(cells, zone, date_order)
+        return to_timestamps(times_s), np.isnan(times_s) & ~excused
+    numbers = parse_numbers(cells)
+    right = (numbers >= column.minimum) & (numbers <= column.maximum)
+    if column.kind == "integer":
+        right &= (numbers % 1 == 0) & (np.abs(numbers) <= 2**53)
+    stand_in = np.nan if column.default is None else column.default
+    return _typed(np.where(right, numbers, stand_in), column), ~right & ~excused
+
+
+def _typed(numbers: Floats, column: Column) -> Any:
+    always_filled = column.required or column.default is not None
+    if column.kind == "integer" and always_filled:
+        return np.nan_to_num(numbers).astype(np.int64)
+    return numbers
+
+
+def _fault(cell: str | None, column: Column) -> str:
+    if cell is None or cell == "nan":
+        return f"{column.name} is empty. Fill it in, or remove the row"
+    said = f"{column.name} {cell[:60]!r}"
+    number = parse_numbers([cell])[0]
+    if column.kind == "time":
+        return f"{said} {why_not_a_time(cell)}"
+    if np.isnan(number):
+        return f"{said} is not a number"
+    if column.name in ("latitude", "longitude"):
+        if abs(number) > 1000:
+            return f"{said} is not in degrees. If coordinates are projected, convert them to WGS 84"
+        return f"{said} is out of range. Are latitude and longitude swapped?".rstrip(".")
+    if number < column.minimum:
+        return f"{said} must be at least {column.minimum:g}"
+    if number > column.maximum:
+        return f"{said} must be at most {column.maximum:g}"
+    return f"{said} must be a whole number"
