@@ -14,6 +14,27 @@ JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object on stdout, and nothing else.")
 ]
 SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+ColumnsOption = Annotated[
+    str | None,
+    typer.Option(metavar="OURS=THEIRS,...", help="Column names that are not recognised."),
+]
+DateOrderOption = Annotated[
+    str | None, typer.Option(metavar="dmy|mdy", help="How to read dates such as 03/04/2024.")
+]
+EncodingOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The text encoding. Default: detected.")
+]
+
+
+def table_file(
+    path: Any, columns: str | None, date_order: str | None = None, encoding: str | None = None
+) -> Any:
+    """Attach the reading flags to a table's path. None stays None."""
+    from mobiambulance.io.columns import ReadOptions, parse_column_map
+    from mobiambulance.io.tables import TableFile
+
+    options = ReadOptions(parse_column_map(columns), date_order=date_order, encoding=encoding)
+    return path if path is None or options == ReadOptions() else TableFile(path, options)
 
 
 def emit(payload: Mapping[str, Any], as_json: bool, text: str = "") -> None:

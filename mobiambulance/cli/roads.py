@@ -4,7 +4,14 @@ from typing import Annotated
 
 import typer
 
-from mobiambulance.cli.common import JsonOption, WorkspaceOption, emit
+from mobiambulance.cli.common import (
+    ColumnsOption,
+    EncodingOption,
+    JsonOption,
+    WorkspaceOption,
+    emit,
+    table_file,
+)
 
 
 def command(
@@ -26,13 +33,19 @@ def command(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Default: the zone of the map's location.")
     ] = None,
+    columns: ColumnsOption = None,
+    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Read a map, its hospitals and its stations into a workspace."""
     from mobiambulance.roads.stage import build_roads
 
     summary = build_roads(
-        source, workspace, hospitals=hospitals, stations=stations, timezone=timezone
+        source,
+        workspace,
+        hospitals=table_file(hospitals, columns, encoding=encoding),
+        stations=table_file(stations, columns, encoding=encoding),
+        timezone=timezone,
     ).to_dict()
     text = (
         "{segments:,} segments between {landmarks:,} landmarks: {length_km:,.0f} km, "
