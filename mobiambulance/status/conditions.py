@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mobiambulance.arrays import Bools, Floats
+from mobiambulance.arrays import Bools, Floats, Texts
 from mobiambulance.roads.network import Network
 from mobiambulance.status.graph import RoadGraph
 
@@ -46,8 +45,8 @@ class RoadConditions:
         The probability of closure.
     state
         A `State` code.
-    speed_kph
-        The observed speed where traffic is slow, otherwise the map's.
+    observed_speed_kph
+        The mean speed of recent probes, stops included; NaN where there were none.
     source
         Where each verdict comes from: ``evidence``, ``threshold``, ``known``, or empty.
     as_of_s
@@ -61,8 +60,8 @@ class RoadConditions:
     network: Network
     probability: Floats
     state: NDArray[np.int8]
-    speed_kph: Floats
-    source: NDArray[Any]
+    observed_speed_kph: Floats
+    source: Texts
     as_of_s: float | None = None
     warnings: tuple[str, ...] = ()
     stale: bool = False
@@ -72,7 +71,7 @@ class RoadConditions:
         """Return conditions in which nothing is known and every road runs at the map's speed."""
         count = network.segment_count
         state, source = np.zeros(count, dtype=np.int8), np.full(count, "", dtype=object)
-        return cls(network, np.zeros(count), state, network.speed_kph.astype(float), source)
+        return cls(network, np.zeros(count), state, np.full(count, np.nan), source)
 
     def with_known(self, closed: Bools) -> RoadConditions:
         """Return these conditions with more segments closed for certain."""
@@ -108,6 +107,12 @@ class RoadConditions:
         return RoadGraph(self.network).cut_off(self.closed)
 
     @cached_property
+    def speed_kph(self) -> Floats:
+        """The speed to plan on: as observed where traffic is slow, otherwise the map's."""
+        slow_kph = np.fmin(self.observed_speed_kph, self.network.speed_kph)
+        return np.where(self.state == State.SLOW, slow_kph, self.network.speed_kph)
+
+    @cached_property
     def travel_time_s(self) -> Floats:
         """The time to drive each segment at its current speed, if it is open."""
         return np.asarray(self.network.travel_time_s * self.network.speed_kph / self.speed_kph)
@@ -140,6 +145,7 @@ class RoadConditions:
                 "doubtful": self.doubtful,
                 "cut_off": self.cut_off,
                 "speed_kph": np.where(self.closed, 0.0, self.speed_kph),
+                "observed_speed_kph": self.observed_speed_kph,
                 "expected_time_s": np.where(passable, self.expected_time_s, np.nan),
             }
         )

@@ -30,7 +30,6 @@ def under_polygons(network: Network, polygons: Any, close_bridges: Bools) -> tup
     Bridges pass over a polygon and tunnels under it, unless it has `close_bridges`. Water that
     reaches a tunnel's portal closes the tunnel.
     """
-    polygons = shapely.make_valid(polygons, method="structure")
     shape, segment = shapely.STRtree(network.lines_m).query(polygons, predicate="intersects")
     shapely.prepare(polygons)
     enters = ~shapely.touches(polygons[shape], network.lines_m[segment])

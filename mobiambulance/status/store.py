@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from mobiambulance.arrays import Floats, Ints
+from mobiambulance.arrays import Ints
+from mobiambulance.io.times import to_seconds
 from mobiambulance.roads.network import Network
 from mobiambulance.status.closures import Closures
-from mobiambulance.status.conditions import STATE_NAMES, RoadConditions, State
+from mobiambulance.status.conditions import KNOWN, STATE_NAMES, RoadConditions, State
 from mobiambulance.workspace import Workspace
 
 STAGE = "status"
@@ -26,18 +26,6 @@ STALE_SLOTS = 2
 """A status is stale once this many slots have ended without adding to it."""
 
 
-def to_timestamps(times_s: Floats) -> pd.Series[pd.Timestamp]:
-    """Turn epoch seconds into stored times; what is not finite becomes null."""
-    finite = np.isfinite(times_s)
-    micros = np.rint(np.where(finite, times_s, 0) * 1e6).astype("datetime64[us]")
-    return pd.Series(pd.DatetimeIndex(micros, tz="UTC")).where(finite)
-
-
-def to_seconds(times: pd.Series[Any]) -> Floats:
-    """Turn stored times into epoch seconds; null becomes NaN."""
-    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float)
-
-
 def local_text(t_s: float, timezone: str) -> str:
     return f"{pd.Timestamp(t_s, unit='s', tz=timezone):%Y-%m-%d %H:%M %Z}"
 
@@ -47,6 +35,8 @@ class Timeline:
 
     Attributes
     ----------
+    method, normal_days
+        How closures were inferred (``known`` if there was no GPS), and against which days.
     slots
         The rows of ``status/slots.parquet``.
     slot_end_s
@@ -57,7 +47,9 @@ class Timeline:
 
     def __init__(self, workspace: Workspace, network: Network, from_s: float, to_s: float) -> None:
         self.network = network
-        self.method = str(workspace.require(STAGE)["built_from"]["method"])
+        built_from = workspace.require(STAGE)["built_from"]
+        self.method = str(built_from["method"])
+        self.normal_days: list[str] = built_from["normal_days_used"]
         self.slots = read_slots(workspace)
         self.slot_end_s = to_seconds(self.slots["slot_end"])
         self.known = _read_known(workspace, network)
@@ -96,11 +88,13 @@ class Timeline:
         segment, state = rows["segment_id"], rows["state"]
         conditions.probability[segment] = np.round(rows["probability"].astype(float), 2)
         conditions.state[segment] = state
-        conditions.speed_kph[segment[state == State.SLOW]] = rows["speed_kph"][state == State.SLOW]
+        conditions.observed_speed_kph[segment] = rows["speed_kph"]
         conditions.source[segment[state != State.UNKNOWN]] = self.method
         return replace(conditions, as_of_s=end_s)
 
     def _warnings(self, slot: int, t_s: float) -> tuple[str, ...]:
+        if self.method == KNOWN:
+            return ()
         if slot < 0:
             return ("No slot of the status had ended by this time: no closure is inferred.",)
         warnings = []
@@ -174,6 +168,6 @@ def _read_verdicts(workspace: Workspace, ends: pd.Series[Any]) -> dict[str, Any]
     table = workspace.read_table(INFERRED, ["slot_end", "state", *names], span).sort_by("slot_end")
     state = table["state"].to_pandas().cat.set_categories(STATE_NAMES).cat.codes
     return {name: table[name].to_numpy() for name in names} | {
-        "slot_end_s": table["slot_end"].cast(pa.int64()).to_numpy() / 1e6,
+        "slot_end_s": to_seconds(table["slot_end"]),
         "state": state.to_numpy(),
     }

@@ -1,0 +1,122 @@
+import heapq
+import itertools
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+
+from mobiambulance.errors import InputError
+from mobiambulance.status.conditions import RoadConditions, State
+from mobiambulance.status.graph import RoadGraph
+from mobiambulance.status.steiner import cheapest_connection
+from mobiambulance.status.walk import covering_walk
+
+
+def random_arcs(rng, nodes, extra):
+    """A ring, so that the graph is strongly connected, with chords, loops and parallel arcs."""
+    ring = rng.permutation(nodes)
+    tails = np.append(ring, rng.integers(nodes, size=extra))
+    return tails, np.append(np.roll(ring, -1), rng.integers(nodes, size=extra))
+
+
+def brute_force_walk(tails, heads, cost, required):
+    """Search over (place, required arcs driven so far)."""
+    bit = {arc: 1 << n for n, arc in enumerate(np.flatnonzero(required))}
+    home, seen = tails[required][0], set()
+    heap = [(0.0, home, 0)]
+    while True:
+        spent, node, done = heapq.heappop(heap)
+        if node == home and done == sum(bit.values()):
+            return spent
+        if (node, done) not in seen:
+            seen.add((node, done))
+            for arc in np.flatnonzero(tails == node):
+                heapq.heappush(heap, (spent + cost[arc], heads[arc], done | bit.get(arc, 0)))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_covering_walk_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    tails, heads = random_arcs(rng, 10, 16)
+    cost = rng.integers(1, 20, len(tails)).astype(float)
+    required = rng.permutation(len(tails)) < rng.integers(1, 7)
+    optimum = brute_force_walk(tails, heads, cost, required)
+    exact = covering_walk(tails, heads, cost, required)
+    quick = covering_walk(tails, heads, cost, required, exact_arcs=0)
+    assert exact.cost == pytest.approx(optimum)
+    assert quick.lower_bound <= optimum <= quick.cost
+    for walk in (exact, quick):
+        assert (heads[walk.arcs] == np.roll(tails[walk.arcs], -1)).all()
+        assert set(np.flatnonzero(required)) <= set(walk.arcs)
+        assert cost[walk.arcs].sum() == walk.cost
+
+
+def test_no_walk_covers_a_graph_with_no_way_back():
+    with pytest.raises(InputError, match="strongly connected"):
+        covering_walk(np.array([0]), np.array([1]), np.ones(1), np.ones(1, dtype=bool))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_cheapest_connection_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    tails, heads = random_arcs(rng, 12, 14)
+    price = np.append(np.zeros(4), rng.integers(1, 20, 8))
+    graph = nx.DiGraph(list(zip(tails.tolist(), heads.tolist(), strict=True)))
+
+    def connects(bought):
+        parts = nx.strongly_connected_components(graph.subgraph([0, 1, 2, 3, *bought]))
+        return any(part >= {0, 1, 2, 3} for part in parts)
+
+    subsets = (list(s) for n in range(9) for s in itertools.combinations(range(4, 12), n))
+    optimum = price[next(filter(connects, sorted(subsets, key=lambda s: price[s].sum())))].sum()
+    matrix = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(12, 12))
+    exact = np.flatnonzero(cheapest_connection(matrix, price, 0))
+    quick = np.flatnonzero(cheapest_connection(matrix, price, 0, exact_nodes=-1))
+    assert connects(exact) and price[exact].sum() == optimum
+    assert connects(quick) and not any(connects(set(quick) - {node}) for node in quick)
+
+
+def inferred(network, closed):
+    state = np.where(closed, State.CLOSED, State.UNKNOWN).astype(np.int8)
+    return replace(RoadConditions.unobserved(network), state=state, probability=0.9 * closed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_add_backs_reconnect_what_networkx_finds_cut_off(grid_network, seed):
+    network = grid_network(9, 9)
+    closed = np.random.default_rng(seed).random(network.segment_count) < 0.4
+    turns = nx.DiGraph(list(zip(*network.turns(), strict=True)))
+
+    def main_body(usable):
+        return max(nx.strongly_connected_components(turns.subgraph(usable)), key=len)
+
+    conditions, is_open = inferred(network, closed), set(np.flatnonzero(~closed))
+    assert set(np.flatnonzero(conditions.cut_off)) == is_open - main_body(is_open) != set()
+    assert is_open <= main_body(np.flatnonzero(np.isfinite(conditions.expected_time_s)))
+
+
+def test_add_backs_stay_closed_cost_more_and_never_cross_a_known_closure(grid_network):
+    network = grid_network()
+    moat = np.isin(network.from_node, [1, 2]) != np.isin(network.to_node, [1, 2])
+    conditions = inferred(network, moat)
+    doubtful = conditions.doubtful
+    assert doubtful.sum() == 2 and conditions.closed[doubtful].all()
+    assert conditions.expected_time_s[doubtful] == pytest.approx(20 + 0.9 * 300, abs=0.1)
+    assert np.isinf(conditions.expected_time_s[moat & ~doubtful]).all()
+
+    (area,) = conditions.cut_off_areas().itertuples()
+    assert (area.street, round(area.length_m), len(area.segment_ids)) == ("Row 0", 400, 2)
+
+    rerouted = conditions.with_known(doubtful).doubtful
+    assert rerouted.sum() == 2 and not (rerouted & doubtful).any()
+    assert not conditions.with_known(moat).doubtful.any()
+
+
+def test_a_network_closed_everywhere_or_nowhere(grid_network):
+    network = grid_network()
+    graph, nowhere = RoadGraph(network), np.zeros(network.segment_count, dtype=bool)
+    for closed in (nowhere, ~nowhere):
+        assert not graph.add_backs(closed, nowhere).any()
+        assert graph.areas(graph.cut_off(closed)).empty
