@@ -1,0 +1,154 @@
+"""What stays the same through a run: the roads, hospitals, bases and working rules."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mobiambulance.dispatch.access import Access
+from mobiambulance.dispatch.districts import Districts, has_frontage
+from mobiambulance.dispatch.junctions import JunctionGraph
+from mobiambulance.dispatch.navigation import Navigator
+from mobiambulance.dispatch.places import Place, Position, as_arrays
+from mobiambulance.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from mobiambulance.arrays import Floats
+    from mobiambulance.dispatch.knowledge import RoadKnowledge
+    from mobiambulance.roads.network import Network
+
+OFF_THE_MAP_M = 1000.0
+_ON_THE_ROAD_M = 20.0
+_SET_BACK_M = 200.0
+_NAVIGATORS_KEPT = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """How the service works, as far as a dispatcher knows.
+
+    Attributes
+    ----------
+    scene_s, handover_s
+        The mean time at a scene, and at a hospital.
+    transport_share
+        The share of requests whose patients go to hospital.
+    expiry_s
+        How long a request waits before it is lost.
+    max_walk_m, walk_speed_mps
+        How far (in a straight line) and how fast a crew walks to a street it cannot drive to.
+    obey_restrictions
+        Whether routes obey turn restrictions.
+    turn_in_street
+        Whether an ambulance may set off either way on a two-way street, rather than turn at
+        the next junction.
+    """
+
+    scene_s: float = 720.0
+    handover_s: float = 975.0
+    transport_share: float = 0.8
+    expiry_s: float = 1800.0
+    max_walk_m: float = 300.0
+    walk_speed_mps: float = 1.2
+    obey_restrictions: bool = True
+    turn_in_street: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("scene_s", "handover_s", "max_walk_m"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be a number from 0 up, not {getattr(self, name)}.")
+        for name in ("expiry_s", "walk_speed_mps"):
+            if not getattr(self, name) > 0:
+                raise InputError(f"{name} must be above 0, not {getattr(self, name)}.")
+        if not 0 <= self.transport_share <= 1:
+            raise InputError(f"transport_share must be from 0 to 1, not {self.transport_share}.")
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """The roads, the hospitals, the bases where ambulances may be stationed, and the rules."""
+
+    network: Network
+    hospitals: tuple[Place, ...] = ()
+    bases: tuple[Place, ...] = ()
+    rules: Rules = field(default_factory=Rules)
+
+    @classmethod
+    def from_tables(
+        cls,
+        network: Network,
+        hospitals: pd.DataFrame,
+        stations: pd.DataFrame | None = None,
+        rules: Rules | None = None,
+    ) -> City:
+        """Build a city from tables of ``name, segment_id, offset_m``. Hospitals are bases too."""
+        wards, halls = _places(hospitals), () if stations is None else _places(stations)
+        bases = {place.position: place for place in (*wards, *halls)}
+        return cls(network, wards, tuple(bases.values()), rules or Rules())
+
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> list[Position | None]:
+        """Return the nearest point of a connected street, or None if none is within 1 km.
+
+        A point beside a motorway or above a tunnel, and not on it, goes to the nearest street.
+        """
+        lon, lat, network = np.atleast_1d(lon), np.atleast_1d(lat), self.network
+        if len(lon) == 0:
+            return []
+        snap, frontage = network.snap(lon, lat, network.core), has_frontage(network)
+        beside = np.flatnonzero(~frontage[snap.segment] & (snap.distance_m > _ON_THE_ROAD_M))
+        if len(beside):
+            street = network.snap(lon[beside], lat[beside], network.core & frontage)
+            near = street.distance_m <= snap.distance_m[beside] + _SET_BACK_M
+            snap.segment[beside[near]] = street.segment[near]
+            snap.offset_m[beside[near]] = street.offset_m[near]
+        return [
+            Position(int(segment), float(offset_m)) if distance_m <= OFF_THE_MAP_M else None
+            for segment, offset_m, distance_m in zip(
+                snap.segment, snap.offset_m, snap.distance_m, strict=True
+            )
+        ]
+
+    def rough_xy(self, positions: Sequence[Position]) -> Floats:
+        """Return the middles of the positions' segments, in metres: enough to tell what is near."""
+        return self.network.midpoint_xy[as_arrays(positions)[0]]
+
+    def navigator(self, roads: RoadKnowledge) -> Navigator:
+        """Return the routes and travel times under a belief about the roads."""
+        navigator = self._navigators.pop(roads, None) or Navigator(self, roads)
+        self._navigators[roads] = navigator
+        if len(self._navigators) > _NAVIGATORS_KEPT:
+            del self._navigators[next(iter(self._navigators))]
+        return navigator
+
+    @cached_property
+    def graph(self) -> JunctionGraph:
+        """The graph that searches run on."""
+        return JunctionGraph(self.network, obey_restrictions=self.rules.obey_restrictions)
+
+    @cached_property
+    def access(self) -> Access:
+        """Where a crew may stop for each patient."""
+        return Access(self.network, self.rules.max_walk_m)
+
+    @cached_property
+    def zones(self) -> Districts:
+        """A few hundred districts, over which policies plan their cover."""
+        return Districts(self.network, cell_m=300.0, most=320)
+
+    @cached_property
+    def _navigators(self) -> dict[RoadKnowledge, Navigator]:
+        return {}
+
+
+def _places(table: pd.DataFrame) -> tuple[Place, ...]:
+    rows = zip(table["name"], table["segment_id"], table["offset_m"], strict=True)
+    return tuple(Place(str(name), Position(int(seg), float(at_m))) for name, seg, at_m in rows)

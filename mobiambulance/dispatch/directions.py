@@ -1,0 +1,150 @@
+"""From a policy's orders to routes, street names, arrival times and reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from mobiambulance.arrays import Floats, expand_ranges
+from mobiambulance.dispatch.navigation import Route
+from mobiambulance.dispatch.places import as_arrays
+from mobiambulance.dispatch.plan import Doubt, Itinerary, Leg
+from mobiambulance.dispatch.state import Order, Position, Request, State
+from mobiambulance.errors import InputError
+
+DOUBTFUL = 0.2
+"""Roads at least this likely to be closed are pointed out to the dispatcher."""
+
+Rerouter = Callable[[Route], Route]
+
+
+class Directions:
+    """Follows orders as a crew would, and keeps count of the patients who are left.
+
+    Parameters
+    ----------
+    reroute
+        Given the route of least expected time, returns the one to drive.
+    """
+
+    def __init__(self, state: State, reroute: Rerouter | None = None) -> None:
+        self._state, self._network = state, state.city.network
+        self._reroute = reroute
+        self._units = {unit.unit_id: unit for unit in state.units}
+        self._requests = {request.request_id: request for request in state.requests}
+        self._places = {unit.unit_id: unit.free_places for unit in state.units}
+        self.waiting = {request.request_id: request.patients for request in state.requests}
+
+    def follow(self, order: Order) -> Itinerary:
+        """Return the legs of an order, without those that cannot be driven."""
+        self._check(order)
+        navigator, name = self._state.navigator, order.unit_id
+        position, clock_s, legs = self._units[name].position, 0.0, list[Leg]()
+        for request_id in order.request_ids:
+            patients = min(self.waiting[request_id], self._places[name])
+            route = navigator.route(position, self._requests[request_id].position)
+            if route is None or patients == 0:
+                continue
+            route = self._chosen(route, None if legs else order.route)
+            self.waiting[request_id] -= patients
+            self._places[name] -= patients
+            legs.append(self._leg("pick_up", request_id, patients, clock_s, route))
+            position = route.end
+            clock_s += route.drive_s + 2 * route.walk_s + self._state.city.rules.scene_s
+        if legs and (found := navigator.route_to_hospital(position, order.hospital)):
+            hospital, route = self._state.city.hospitals[found[0]], self._chosen(found[1], None)
+            carried = sum(leg.patients for leg in legs)
+            legs.append(self._leg("hospital", hospital.name, carried, clock_s, route))
+        if not legs and order.post is not None and order.post != position:
+            legs += self._to_post(position, order.post, order.route)
+        return Itinerary(name, tuple(legs))
+
+    def reasons(self, left: Sequence[Request]) -> list[tuple[str, str]]:
+        """Return a code and a sentence for each of the requests ``left`` waiting."""
+        state, spots = self._state, [request.position for request in left]
+        by_any = state.navigator.reachable([unit.position for unit in state.units], spots)
+        spare = [unit.position for unit in state.units if self._places[unit.unit_id] > 0]
+        by_spare = state.navigator.reachable(spare, spots)
+        room, walk_m = max(self._places.values(), default=0), state.city.rules.max_walk_m
+        largest = max((unit.capacity for unit in state.units), default=0)
+        reasons = []
+        for request, is_reachable, has_spare in zip(left, by_any, by_spare, strict=True):
+            if state.units and not is_reachable:
+                street = self._street(request.position.segment)
+                is_closed = state.roads.closed[request.position.segment]
+                reason = (
+                    "unreachable",
+                    (
+                        f"{street} is {'closed' if is_closed else 'cut off by closures'}, and no "
+                        f"ambulance can drive to within {walk_m:g} m"
+                    ),
+                )
+            elif not has_spare or room < request.patients <= largest:
+                reason = "no_capacity", "no ambulance that can get there has room"
+            elif np.isfinite(request.deadline_s):
+                reason = "too_late", "no ambulance with room was found that arrives in time"
+            else:
+                reason = "not_chosen", "an ambulance has room, but the policy did not send it"
+            reasons.append(reason)
+        return reasons
+
+    def _check(self, order: Order) -> None:
+        strangers = [name for name in order.request_ids if name not in self._requests]
+        if order.unit_id not in self._units:
+            strangers.append(order.unit_id)
+        if order.hospital not in (None, *range(len(self._state.city.hospitals))):
+            strangers.append(f"hospital {order.hospital}")
+        if strangers:
+            raise InputError(f"The policy named {strangers[0]!r}, which is not in its State.")
+
+    def _to_post(self, start: Position, post: Position, given: Sequence[int] | None) -> list[Leg]:
+        route = self._state.navigator.route(start, post, on_foot=False)
+        if route is None:
+            return []
+        street = self._street(post.segment)
+        return [self._leg("stand_by", street, 0, 0.0, self._chosen(route, given))]
+
+    def _chosen(self, route: Route, given: Sequence[int] | None) -> Route:
+        if given is not None:
+            return self._state.navigator.along(route, given) or route
+        return self._reroute(route) if self._reroute else route
+
+    def _leg(self, action: str, to: str, patients: int, leaves_s: float, route: Route) -> Leg:
+        segments, risk = route.segments.tolist(), self._state.roads.risk
+        doubts = []
+        for (street, is_doubtful), run in groupby(
+            segments, lambda segment: (self._street(segment), risk[segment] >= DOUBTFUL)
+        ):
+            if is_doubtful:
+                stretch = list(run)
+                doubts.append(Doubt(street, round(float(risk[stretch].max()), 3), tuple(stretch)))
+        return Leg(
+            action=action,
+            destination=to,
+            patients=patients,
+            eta_s=round(leaves_s + route.drive_s + route.walk_s, 1),
+            walk_m=round(route.walk_m, 1),
+            streets=tuple(street for street, _ in groupby(map(self._street, segments))),
+            doubtful_roads=tuple(doubts),
+            segment_ids=tuple(segments),
+            line=tuple(map(tuple, self._line(route).round(7).tolist())),
+        )
+
+    def _street(self, segment: int) -> str:
+        kind = str(self._network.highway[segment])
+        unnamed = "ramp" if kind.endswith("_link") else f"unnamed {kind.replace('_', ' ')} road"
+        return str(self._network.name[segment]) or unnamed
+
+    def _line(self, route: Route) -> Floats:
+        network, last = self._network, len(route.segments) - 1
+        starts = network.point_offsets[route.segments]
+        rank, point = expand_ranges(starts, network.point_offsets[route.segments + 1] - starts)
+        along_m = network.point_along_m[point]
+        keep = (along_m > np.where(rank == 0, route.start.offset_m, 0.0)) & (
+            (rank < last) | (along_m < route.end.offset_m)
+        )
+        ends = np.column_stack(network.position(*as_arrays([route.start, route.end])))
+        middle = np.column_stack([network.point_lon[point[keep]], network.point_lat[point[keep]]])
+        return np.vstack([ends[0], middle, ends[1]])

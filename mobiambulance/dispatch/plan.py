@@ -1,0 +1,210 @@
+"""Orders in the form a dispatcher reads: a table, JSON and GeoJSON."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mobiambulance.errors import InputError
+from mobiambulance.io.files import PathLike, atomic_path, write_csv
+from mobiambulance.io.times import format_time
+
+_TABLE_COLUMNS = [
+    "ambulance_id", "action", "destination", "patients", "eta_s", "arrives", "walk_m",
+    "streets", "doubtful_roads",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A stretch of a route that may be closed."""
+
+    street: str
+    probability: float
+    segment_ids: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One drive of one ambulance.
+
+    Attributes
+    ----------
+    action
+        ``pick_up``, ``hospital`` or ``stand_by``.
+    destination
+        The request's id, the hospital's name, or the street to wait in.
+    eta_s
+        Seconds from now until the crew is there, if every road proves open. It includes the walk
+        and the mean time at earlier scenes.
+    line
+        Longitudes and latitudes, from where the ambulance sets off to where it stops.
+    """
+
+    action: str
+    destination: str
+    patients: int
+    eta_s: float
+    walk_m: float
+    streets: tuple[str, ...]
+    doubtful_roads: tuple[Doubt, ...]
+    segment_ids: tuple[int, ...]
+    line: tuple[tuple[float, float], ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if name != "line"}
+        return fields | {"doubtful_roads": [asdict(doubt) for doubt in self.doubtful_roads]}
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """The legs of one ambulance, in order."""
+
+    ambulance_id: str
+    legs: tuple[Leg, ...]
+
+    @property
+    def pickups(self) -> tuple[Leg, ...]:
+        return tuple(leg for leg in self.legs if leg.action == "pick_up")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Summarise the way to the last patient; ``eta_s`` is the time to the first."""
+        summarised = self.pickups or self.legs
+        segments = list(summarised[0].segment_ids)
+        for leg in summarised[1:]:
+            segments += leg.segment_ids[leg.segment_ids[0] == segments[-1] :]
+        return {
+            "ambulance_id": self.ambulance_id,
+            "request_ids": [leg.destination for leg in self.pickups],
+            "segment_ids": segments,
+            "eta_s": summarised[0].eta_s,
+            "patients": sum(leg.patients for leg in self.pickups),
+            "legs": [leg.to_dict() for leg in self.legs],
+        }
+
+
+@dataclass(frozen=True)
+class Unanswered:
+    """Patients for whom no ambulance is ordered; ``partly`` if others of the request have one."""
+
+    request_id: str
+    patients: int
+    partly: bool
+    reason: str
+    explanation: str
+    longitude: float
+    latitude: float
+
+
+@dataclass(frozen=True, repr=False)
+class DispatchPlan:
+    """The result of `plan_dispatch`.
+
+    Attributes
+    ----------
+    orders
+        The ambulances sent to patients.
+    moves
+        The ambulances sent to wait somewhere else.
+    unanswered
+        The patients left waiting, and why.
+    warnings
+        What the dispatcher should know about the inputs.
+    """
+
+    time_s: float
+    timezone: str
+    policy: str
+    orders: tuple[Itinerary, ...]
+    moves: tuple[Itinerary, ...]
+    unanswered: tuple[Unanswered, ...]
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.orders)} orders, {len(self.moves)} moves"
+        return f"DispatchPlan({self.policy}: {counts}, {len(self.unassigned)} unassigned)"
+
+    @property
+    def unassigned(self) -> list[str]:
+        """The ids of the requests that no ambulance goes to."""
+        return [left.request_id for left in self.unanswered if not left.partly]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``dispatch --json`` prints."""
+        return {
+            "at": format_time(self.time_s, self.timezone),
+            "policy": self.policy,
+            "orders": [order.to_dict() for order in self.orders],
+            "unassigned": self.unassigned,
+            "unanswered": [asdict(left) for left in self.unanswered],
+            "moves": [move.to_dict() for move in self.moves],
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each leg. ``arrives`` is local time."""
+        table = pd.DataFrame([self._row(*pair) for pair in self._legs()], columns=_TABLE_COLUMNS)
+        arrives = pd.to_datetime(self.time_s + table["eta_s"].astype(float), unit="s", utc=True)
+        return table.assign(arrives=arrives.dt.round("s").dt.tz_convert(self.timezone))
+
+    def to_geojson(self) -> dict[str, Any]:
+        """Return a line for each leg and a point for each unanswered request."""
+        features = [
+            _feature("LineString", leg.line, self._row(ambulance_id, leg))
+            for ambulance_id, leg in self._legs()
+        ]
+        features += [
+            _feature("Point", (left.longitude, left.latitude), _unanswered_row(left))
+            for left in self.unanswered
+        ]
+        return {"type": "FeatureCollection", "features": features}
+
+    def write(self, path: PathLike) -> None:
+        """Write the plan as ``.geojson``, ``.json`` or ``.csv``, by the file's ending."""
+        ending = checked_ending(path)
+        if ending == ".csv":
+            rows = [self._row(*pair) for pair in self._legs()]
+            rows += map(_unanswered_row, self.unanswered)
+            write_csv(pd.DataFrame(rows, columns=[*_TABLE_COLUMNS, "explanation"]), path)
+            return
+        content = self.to_geojson() if ending == ".geojson" else self.to_dict()
+        with atomic_path(path) as aside:
+            aside.write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
+
+    def _legs(self) -> list[tuple[str, Leg]]:
+        return [(one.ambulance_id, leg) for one in (*self.orders, *self.moves) for leg in one.legs]
+
+    def _row(self, ambulance_id: str, leg: Leg) -> dict[str, Any]:
+        doubts = (f"{doubt.street} ({doubt.probability:.0%})" for doubt in leg.doubtful_roads)
+        values = (
+            ambulance_id, leg.action, leg.destination, leg.patients, leg.eta_s,
+            format_time(round(self.time_s + leg.eta_s), self.timezone), leg.walk_m,
+            " > ".join(leg.streets), ", ".join(doubts),
+        )  # fmt: skip
+        return dict(zip(_TABLE_COLUMNS, values, strict=True))
+
+
+def checked_ending(path: PathLike) -> str:
+    """Return the ending of ``path``, if a plan can be written in that form."""
+    ending = Path(path).suffix.lower()
+    if ending not in (".geojson", ".json", ".csv"):
+        raise InputError(f"--out {path}: the name must end in .geojson, .json or .csv.")
+    return ending
+
+
+def _unanswered_row(left: Unanswered) -> dict[str, Any]:
+    return {
+        "action": "unanswered",
+        "destination": left.request_id,
+        "patients": left.patients,
+        "explanation": left.explanation,
+    }
+
+
+def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

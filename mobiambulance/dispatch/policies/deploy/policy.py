@@ -1,0 +1,87 @@
+"""The Deploy policy, and the sample of calls that it plans on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mobiambulance.arrays import Floats, Ints
+from mobiambulance.dispatch.policies.deploy.allotment import Sample, allot
+from mobiambulance.dispatch.policies.nearest import Nearest
+from mobiambulance.dispatch.policies.options import checked
+from mobiambulance.dispatch.state import Position, State
+
+_CALLS = 300
+_BASES_PER_CALL = 6
+_LARGEST_FLEET = 80
+_ASSUMED_LOAD = 0.6
+_ASSUMED_DRIVING_S = 900.0
+_RESOLUTION_S = 10.0
+
+
+class Deploy(Nearest):
+    """Allot ambulances to bases once; the nearest answers, and returns to its base.
+
+    The allotment minimises the response time that at most a share of past requests exceed
+    (Saisubramanian, Varakantham and Lau, 2015). Without past requests it plans on calls drawn
+    from the usual demand, at a rate that keeps 60% of the fleet busy.
+
+    Parameters
+    ----------
+    risk
+        That share.
+    pooling, queue
+        As for `Nearest`.
+    seed
+        For drawing the calls.
+    """
+
+    name = "deploy"
+
+    def __init__(
+        self, *, risk: float = 0.2, pooling: bool = True, queue: str = "nearest", seed: int = 0
+    ) -> None:
+        super().__init__(pooling=pooling, queue=queue)
+        self.risk = checked("risk", risk, zero=True, below=1.0)
+        self._random = np.random.default_rng(seed)
+
+    def place_fleet(self, state: State) -> list[Position]:
+        fleet = len(state.units)
+        # A large fleet is planned at a smaller scale, on proportionally fewer calls.
+        planned = min(fleet, _LARGEST_FLEET)
+        sample = _sample(state, *self._calls(state, planned))
+        shares = allot(sample, planned, self.risk).ambulances
+        seats = (np.arange(fleet) + 0.5) * planned / fleet
+        chosen = np.searchsorted(np.cumsum(shares), seats)
+        return [state.city.bases[base].position for base in chosen]
+
+    def _calls(self, state: State, planned: int) -> tuple[Floats, Ints]:
+        past, rules = state.demand.past, state.city.rules
+        if past is not None and past.per_hour is not None:
+            keep = self._random.random(len(past.time_s)) < planned / len(state.units)
+            keep[-1] = True
+            return past.time_s[keep][-_CALLS:], past.segment[keep][-_CALLS:]
+        job_s = _ASSUMED_DRIVING_S + rules.scene_s + rules.transport_share * rules.handover_s
+        gaps_s = self._random.exponential(job_s / (_ASSUMED_LOAD * planned), _CALLS)
+        # Stratified, so that the sample's geography is close to the forecast's.
+        zones, usual = state.city.zones, state.demand.usual
+        by_zone = np.argsort(zones.of_segment, kind="stable")
+        quantiles = (self._random.permutation(_CALLS) + 0.5) / _CALLS
+        return np.cumsum(gaps_s), by_zone[np.searchsorted(np.cumsum(usual[by_zone]), quantiles)]
+
+
+def _sample(state: State, time_s: Floats, segments: Ints) -> Sample:
+    city, navigator = state.city, state.navigator
+    scenes = [Position(int(s), float(city.network.length_m[s] / 2)) for s in segments]
+    bases = [base.position for base in city.bases]
+    response_s = navigator.times(bases, scenes)
+    after_s = response_s
+    if doors := [hospital.position for hospital in city.hospitals]:
+        carry_s = navigator.times(scenes, doors)
+        home_s = navigator.times(doors, bases)[carry_s.argmin(axis=1)].T
+        via_hospital_s = carry_s.min(axis=1) + city.rules.handover_s + home_s
+        after_s = np.minimum(via_hospital_s, 86_400.0) * city.rules.transport_share
+        after_s += np.minimum(response_s, 86_400.0) * (1.0 - city.rules.transport_share)
+    busy_s = response_s + city.rules.scene_s + after_s
+    too_far = np.argsort(np.argsort(response_s, axis=0), axis=0) >= _BASES_PER_CALL
+    rounded_s = np.ceil(response_s / _RESOLUTION_S) * _RESOLUTION_S
+    return Sample(time_s, np.where(too_far, np.inf, rounded_s), busy_s)

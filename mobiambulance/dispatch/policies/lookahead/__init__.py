@@ -1,0 +1,1 @@
+"""Lookahead: joint assignment at every event, and idle ambulances kept near demand."""

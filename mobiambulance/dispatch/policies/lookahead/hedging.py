@@ -1,0 +1,42 @@
+"""Floods are contiguous: one closure found by a crew makes the roads around it doubtful."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mobiambulance.arrays import Floats, Ints
+from mobiambulance.dispatch.knowledge import RoadKnowledge
+from mobiambulance.roads.network import Network
+
+_SPREAD_M = 150.0
+_SCEPTICISM = 1.0
+"""The weight of the belief that a road is open, against a report right beside it."""
+_OPEN_WEIGHT = 0.3
+
+
+class Hedge:
+    """Raises the probability of closure near reported closures, less so near roads seen open."""
+
+    def __init__(self, network: Network) -> None:
+        self._xy = network.midpoint_xy
+        self._tree = KDTree(self._xy)
+        self._around: dict[int, tuple[Ints, Floats]] = {}
+
+    def __call__(self, roads: RoadKnowledge) -> RoadKnowledge:
+        reports = [self._near(segment) for segment in np.flatnonzero(roads.seen_closed).tolist()]
+        if not reports:
+            return roads
+        near, weight = (np.concatenate(parts) for parts in zip(*reports, strict=True))
+        evidence = np.bincount(near, weight, len(self._xy))
+        suspicion = evidence / (evidence + _SCEPTICISM)
+        return replace(roads, probability=1.0 - (1.0 - roads.probability) * (1.0 - suspicion))
+
+    def _near(self, segment: int) -> tuple[Ints, Floats]:
+        if segment not in self._around:
+            near = np.array(self._tree.query_ball_point(self._xy[segment], 3 * _SPREAD_M))
+            distance_m = np.hypot(*(self._xy[near] - self._xy[segment]).T)
+            self._around[segment] = near, np.exp(-distance_m / _SPREAD_M)
+        return self._around[segment]

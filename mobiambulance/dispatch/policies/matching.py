@@ -1,0 +1,138 @@
+"""Pairing ambulances with waiting patients: the steps that the policies share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import cycle
+
+import numpy as np
+
+from mobiambulance.arrays import Bools, Floats
+from mobiambulance.dispatch.state import Position, Request, State, Status, Unit
+
+
+@dataclass(eq=False, slots=True)
+class Tour:
+    """The stops planned for one ambulance, and where, when and how full they leave it."""
+
+    unit: Unit
+    position: Position
+    delay_s: float
+    places: int
+    stops: list[Request] = field(default_factory=list)
+    legs_s: list[float] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, unit: Unit, time_s: float) -> Tour:
+        """Return the empty tour that starts when ``unit`` can next move."""
+        held = unit.status is Status.ON_SCENE or unit.status is Status.HANDOVER
+        places = unit.capacity if unit.status is Status.HANDOVER else unit.free_places
+        return cls(unit, unit.position, max(unit.due_s - time_s, 0.0) if held else 0.0, places)
+
+    @property
+    def request_ids(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(stop.request_id for stop in self.stops))
+
+    def add(self, party: Request, leg_s: float, scene_s: float) -> None:
+        self.stops.append(party)
+        self.legs_s.append(leg_s)
+        self.position = party.position
+        self.delay_s += leg_s + scene_s
+        self.places -= party.patients
+
+
+Matcher = Callable[[Sequence[Tour], Sequence[Request], Floats], Iterable[tuple[int, int]]]
+"""Chooses ``(tour, party)`` pairs, given the travel times (infinite where not allowed)."""
+
+
+def into_parties(requests: Iterable[Request], units: Sequence[Unit]) -> list[Request]:
+    """Split each request that no one ambulance could carry, to suit the largest ones."""
+    sizes = sorted((unit.capacity for unit in units if unit.capacity > 0), reverse=True)
+    parties = []
+    for request in requests:
+        if not sizes or request.patients <= sizes[0]:
+            parties.append(request)
+            continue
+        left, turn = min(request.patients, sum(sizes)), cycle(sizes)
+        while left > 0:
+            parties.append(replace(request, patients=min(left, next(turn))))
+            left -= parties[-1].patients
+    return parties
+
+
+def uncovered(requests: Iterable[Request], units: Iterable[Unit]) -> list[Request]:
+    """Return the requests less the patients that ``units`` are already on their way to take."""
+    waiting = {request.request_id: request for request in requests}
+    for unit in units:
+        places = unit.capacity if unit.status is Status.HANDOVER else unit.free_places
+        for request_id in unit.request_ids:
+            if (request := waiting.get(request_id)) is None:
+                continue
+            if request.patients <= places:
+                del waiting[request_id]
+            else:
+                waiting[request_id] = replace(request, patients=request.patients - places)
+            places = max(places - request.patients, 0)
+    return list(waiting.values())
+
+
+def slack_s(tours: Sequence[Tour], parties: Sequence[Request], time_s: float) -> Floats:
+    """Return how long each tour has to reach each party."""
+    deadline_s = np.array([party.deadline_s for party in parties])
+    return deadline_s - time_s - np.array([tour.delay_s for tour in tours])[:, None]
+
+
+def allowed(tours: Sequence[Tour], parties: Sequence[Request]) -> Bools:
+    """Return which tours have room for which parties, and have not given up on them."""
+    patients = np.array([party.patients for party in parties])
+    fits: Bools = np.array([tour.places for tour in tours])[:, None] >= patients
+    for column, party in enumerate(parties):
+        if party.given_up_by:
+            fits[:, column] &= [tour.unit.unit_id not in party.given_up_by for tour in tours]
+    return fits
+
+
+def extend_tours(
+    state: State, tours: Sequence[Tour], parties: Sequence[Request], match: Matcher, nearest: int
+) -> list[Request]:
+    """Give each tour at most one more stop, and return the parties left over.
+
+    Searches start ``nearest`` places wide, and widen only while an ambulance that could leave
+    at once is still without a stop.
+    """
+    tours, parties = [tour for tour in tours if tour.places > 0], list(parties)
+    while tours and parties:
+        limit_s = max(party.deadline_s for party in parties) - state.time_s
+        times_s = state.navigator.times(
+            [tour.position for tour in tours],
+            [party.position for party in parties],
+            nearest=nearest,
+            limit_s=limit_s - min(tour.delay_s for tour in tours),
+        )
+        found = np.isfinite(times_s).sum(axis=int(len(tours) <= len(parties)))
+        saw_all = nearest >= max(times_s.shape) or found.max() < nearest
+        pairs = dict(match(tours, parties, np.where(allowed(tours, parties), times_s, np.inf)))
+        for row, column in pairs.items():
+            tours[row].add(parties[column], float(times_s[row, column]), state.city.rules.scene_s)
+        taken = set(pairs.values())
+        parties = [party for column, party in enumerate(parties) if column not in taken]
+        tours = [
+            tour
+            for row, tour in enumerate(tours)
+            if row not in pairs and not saw_all and (state.one_off or tour.delay_s == 0)
+        ]
+        nearest *= 4
+    return parties
+
+
+def fill_tours(
+    state: State, tours: Sequence[Tour], parties: Sequence[Request], match: Matcher, nearest: int
+) -> list[Request]:
+    """Extend the tours until they are full or nobody else can be reached; return those left."""
+    left = list(parties)
+    while tours and left:
+        lengths = [len(tour.stops) for tour in tours]
+        left = extend_tours(state, tours, left, match, nearest)
+        tours = [tour for tour, was in zip(tours, lengths, strict=True) if len(tour.stops) > was]
+    return left

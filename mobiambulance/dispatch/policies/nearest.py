@@ -1,0 +1,99 @@
+"""The nearest ambulance with room answers. `Deploy` and `Schedule` answer calls this way too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from mobiambulance.arrays import Floats
+from mobiambulance.dispatch.policies.matching import (
+    Tour,
+    extend_tours,
+    fill_tours,
+    into_parties,
+    slack_s,
+    uncovered,
+)
+from mobiambulance.dispatch.state import Order, Policy, Position, Request, State, Status, Unit
+from mobiambulance.errors import InputError
+
+_QUEUES = ("nearest", "oldest")
+_SEARCH_WIDTH = 4
+
+
+class Nearest(Policy):
+    """Send the nearest ambulance that can arrive in time; afterwards it returns to its base.
+
+    More urgent requests are answered first. An ambulance on its way to a patient is never
+    diverted.
+
+    Parameters
+    ----------
+    pooling
+        Whether an ambulance with patients on board and room for more counts as free.
+    queue
+        Which of several waiting requests an ambulance takes: the ``nearest``, which serves
+        more, or the ``oldest``, as most of the literature assumes.
+    """
+
+    name = "nearest"
+
+    def __init__(self, *, pooling: bool = True, queue: str = "nearest") -> None:
+        if queue not in _QUEUES:
+            raise InputError(f"queue must be {' or '.join(_QUEUES)}, not {queue!r}.")
+        self.pooling = pooling
+        self.queue = queue
+        self._homes: dict[str, Position] = {}
+
+    def decide(self, state: State) -> list[Order]:
+        if not self._homes and not state.one_off:
+            self._homes = {unit.unit_id: unit.position for unit in state.units}
+        orders = [Order(tour.unit.unit_id, tour.request_ids) for tour in self._answer(state)]
+        sent = {order.unit_id for order in orders}
+        idle = [u for u in state.units if u.status is Status.IDLE and u.unit_id not in sent]
+        return orders + self._station(state, idle)
+
+    def _station(self, state: State, idle: Sequence[Unit]) -> list[Order]:
+        """Return orders for those of the ``idle`` ambulances that have nowhere to wait."""
+        return [
+            Order(unit.unit_id, post=self._homes[unit.unit_id])
+            for unit in idle
+            if unit.post is None and unit.unit_id in self._homes
+        ]
+
+    def _answer(self, state: State) -> list[Tour]:
+        tours = [
+            Tour.of(unit, state.time_s)
+            for unit in state.units
+            if unit.status is Status.IDLE
+            or (self.pooling and unit.status is Status.TO_HOSPITAL and unit.free_places > 0)
+        ]
+        if not tours:
+            return []
+        parties = into_parties(uncovered(state.requests, state.units), state.units)
+        match = partial(self._match, state.time_s)
+        width = _SEARCH_WIDTH
+        if self.queue == "oldest" or len(tours) * len(parties) <= 2500 * state.one_off:
+            width = max(len(tours), len(parties))
+        plan = fill_tours if state.one_off and self.pooling else extend_tours
+        for priority in sorted({party.priority for party in parties}):
+            free = tours if plan is fill_tours else [tour for tour in tours if not tour.stops]
+            plan(state, free, [p for p in parties if p.priority == priority], match, width)
+        return [tour for tour in tours if tour.stops]
+
+    def _match(
+        self, time_s: float, tours: Sequence[Tour], parties: Sequence[Request], times_s: Floats
+    ) -> Iterator[tuple[int, int]]:
+        rows, columns = np.nonzero(
+            np.isfinite(times_s) & (times_s <= slack_s(tours, parties, time_s))
+        )
+        arrival_s = times_s[rows, columns] + np.array([tour.delay_s for tour in tours])[rows]
+        order = np.lexsort((arrival_s, columns) if self.queue == "oldest" else (columns, arrival_s))
+        busy, answered = set(), set()
+        for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
+            if row not in busy and column not in answered:
+                busy.add(row)
+                answered.add(column)
+                yield row, column

@@ -1,0 +1,1 @@
+"""The dispatching of Yan et al.: routes weighed by patients met against time driven."""
