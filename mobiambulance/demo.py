@@ -1,0 +1,265 @@
+"""The demo: simulate a flood, write it as users' files, and run every stage on those files."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from mobiambulance.dispatch.plan import DispatchPlan
+from mobiambulance.dispatch.stage import plan_dispatch
+from mobiambulance.errors import InputError
+from mobiambulance.io.files import PathLike, atomic_path, existing_file
+from mobiambulance.mobility.stage import FlowsResult, build_flows
+from mobiambulance.report.score import ClosureScore
+from mobiambulance.report.stage import REPORT, Report, write_report
+from mobiambulance.roads.assembly import RoadMap
+from mobiambulance.roads.sources import is_place, read_map
+from mobiambulance.roads.stage import Roads, build_roads, timezone_at
+from mobiambulance.simulation.results import Evaluation
+from mobiambulance.simulation.settings import Simulator, choose
+from mobiambulance.simulation.stage import evaluate
+from mobiambulance.status.known import read_closures
+from mobiambulance.status.stage import build_status
+from mobiambulance.status.store import conditions_at
+from mobiambulance.sumo_bridge.install import check_sumo
+from mobiambulance.synthetic.city import CITY_NAME, write_city
+from mobiambulance.synthetic.scenario import SMALL, Scenario, ScenarioSize, write_scenario
+from mobiambulance.synthetic.town import find_town
+from mobiambulance.workspace import Workspace
+
+SIMULATED = "All GPS traces, closures and calls here are simulated. No such flood took place."
+POLICIES = ("lookahead:inferred", "weighted:inferred", "deploy:none", "schedule:none")
+
+_INPUTS = "inputs"
+_CITY = "city.osm"
+_MARKER = "SIMULATED.txt"
+_RESULTS = ("flows", "trajectories", "status", "evaluation", "freeway")
+_REPLICATIONS = 3
+_STATUS_AFTER_CALLS = timedelta(hours=4)
+_FIRST_DISPATCH_AFTER = timedelta(minutes=30)
+_REPORT_BEFORE_CALLS_END = timedelta(hours=1)
+_HOSPITAL_TO_ROAD_M = 500.0
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Demo:
+    """What the demo made: its input files, each stage's result, and the seconds that each took.
+
+    ``score`` sets the inferred closures against the true ones, at the moment the report shows.
+    """
+
+    scenario: Scenario
+    study: Path
+    roads: Roads
+    flows: FlowsResult
+    score: ClosureScore
+    dispatch: DispatchPlan
+    evaluation: Evaluation
+    report: Report
+    seconds: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "simulated": True,
+            "study": str(self.study),
+            "report": self.report.path,
+            "roads": self.roads.to_dict(),
+            "flows": self.flows.to_dict(),
+            "closures": asdict(self.score),
+            "dispatch": self.dispatch.to_dict(),
+            **self.evaluation.to_dict(),
+            "seconds": self.seconds,
+        }
+
+
+def run_demo(
+    out: PathLike,
+    *,
+    roads: PathLike | None = None,
+    place: str | None = None,
+    seed: int = 0,
+    small: bool = False,
+    engine: str | None = None,
+    simulator: str = "sumo",
+) -> Demo:
+    """Simulate a flood on a city, and take it through every stage to a report.
+
+    Parameters
+    ----------
+    out
+        The folder, which becomes a workspace. The generated files and a study that repeats the
+        run go in its ``inputs``. An earlier demo there is replaced; other work never is.
+    roads, place
+        Your own map, or a place name to download. By default a river city is generated.
+    seed
+        The same seed gives the same files and results.
+    small
+        Fewer devices and calls, and a smaller generated city: for a quick look, and for tests.
+    engine, simulator
+        As for `build_flows` and `evaluate`.
+    """
+    folder = Path(out).expanduser()
+    _check_request(folder, roads, place, engine, simulator)
+    workspace, seconds = Workspace.open(folder, create=True), dict[str, float]()
+    with _timed("inputs", seconds):
+        own_map = place or roads
+        road_map, scenario = _write_inputs(folder, own_map, small, seed)
+        options = _evaluation_options(scenario, simulator, seed)
+        study = _write_study(own_map, scenario, engine, options)
+    with workspace.lock():
+        with _timed("roads", seconds):
+            zone = str(scenario.calls_start.tzinfo)
+            stored = build_roads(road_map, workspace, hospitals=scenario.hospitals, timezone=zone)
+        with _timed("flows", seconds):
+            flows = build_flows(scenario.gps, workspace, engine=engine)
+        with _timed("status", seconds):
+            start, end = _status_window(scenario)
+            build_status(workspace, start=start, end=end, normal_days=scenario.normal_days)
+        with _timed("dispatch", seconds):
+            plan = plan_dispatch(
+                workspace,
+                at=scenario.calls_start + _FIRST_DISPATCH_AFTER,
+                ambulances=scenario.ambulances,
+                requests=scenario.requests,
+                history=scenario.history,
+                seed=seed,
+            )
+        with _timed("evaluate", seconds):
+            evaluation = evaluate(workspace, **options)
+        with _timed("report", seconds):
+            name = CITY_NAME if own_map is None else Path(own_map).name
+            at = scenario.calls_end - _REPORT_BEFORE_CALLS_END
+            report = write_report(workspace, at=at, title=f"{name} flood", note=SIMULATED)
+    truth = read_closures(scenario.closures, stored.network, zone).closed_at(at.timestamp())
+    judged = conditions_at(workspace, stored.network, at.timestamp()).closed
+    score = ClosureScore.of(stored.network, judged, truth)
+    return Demo(scenario, study, stored, flows, score, plan, evaluation, report, seconds)
+
+
+@contextmanager
+def _timed(step: str, seconds: dict[str, float]) -> Iterator[None]:
+    logger.info("Demo: %s", step)
+    started_s = time.monotonic()
+    yield
+    seconds[step] = round(time.monotonic() - started_s, 1)
+
+
+def _check_request(
+    folder: Path, roads: PathLike | None, place: str | None, engine: str | None, simulator: str
+) -> None:
+    """Refuse now what would otherwise fail minutes later, or overwrite someone's work."""
+    if roads is not None and place is not None:
+        raise InputError("Give --roads or --place, not both.")
+    if place is not None and not is_place(place):
+        raise InputError(f"--place {place!r} is not a place name. For a file, use --roads.")
+    if roads is not None and not is_place(roads):
+        existing_file(roads)
+    if engine not in (None, "spark", "local"):
+        raise InputError(f"--engine must be spark or local, not {engine!r}.")
+    if folder.is_file():
+        raise InputError(f"--out {folder} is a file. Give a folder.")
+    ours = (_INPUTS, "workspace.json", "roads", REPORT, *_RESULTS)
+    taken = [name for name in ours if (folder / name).exists()]
+    if taken and not (folder / _INPUTS / _MARKER).exists():
+        raise InputError(
+            f"--out {folder} has {taken[0]}, which the demo did not make and would replace. "
+            "Give a new or empty folder."
+        )
+    if choose(Simulator, simulator, "--simulator") != "graph":
+        check_sumo()
+
+
+def _claim(folder: Path) -> None:
+    """Mark the folder as the demo's, and clear an earlier demo, to whose flows ours would add."""
+    with atomic_path(folder / _INPUTS / _MARKER) as marker:
+        marker.write_text(f"{SIMULATED}\nRunning the demo again replaces these files.\n")
+    with Workspace.open(folder, create=True).lock():
+        for name in (*_RESULTS, f"{_INPUTS}/gps"):
+            shutil.rmtree(folder / name, ignore_errors=True)
+        (folder / REPORT).unlink(missing_ok=True)
+
+
+def _write_inputs(
+    folder: Path, own_map: PathLike | None, small: bool, seed: int
+) -> tuple[RoadMap, Scenario]:
+    if own_map is None:
+        _claim(folder)
+        city = write_city(folder / _INPUTS / _CITY, size="small" if small else "full", seed=seed)
+        road_map, river = read_map(city.path), city.river
+    else:
+        road_map, river = read_map(own_map), None
+        find_town(road_map.network)  # A map too small is refused before the folder changes.
+        _claim(folder)
+    network, hospitals = road_map.network, road_map.hospitals
+    to_road_m = network.snap(hospitals["longitude"], hospitals["latitude"], network.core).distance_m
+    return road_map, write_scenario(
+        network,
+        folder / _INPUTS,
+        timezone=timezone_at(network),
+        hospitals=hospitals[to_road_m < _HOSPITAL_TO_ROAD_M],
+        river=river,
+        size=SMALL if small else ScenarioSize(),
+        seed=seed,
+    )
+
+
+def _status_window(scenario: Scenario) -> tuple[datetime, datetime]:
+    return scenario.calls_start.replace(hour=0), scenario.calls_end + _STATUS_AFTER_CALLS
+
+
+def _evaluation_options(scenario: Scenario, simulator: str, seed: int) -> dict[str, Any]:
+    return {
+        "requests": scenario.requests,
+        "closures": scenario.closures,
+        "history": scenario.history,
+        "fleet": scenario.fleet,
+        "policies": POLICIES,
+        "simulator": simulator,
+        "replications": _REPLICATIONS,
+        "seed": seed,
+    }
+
+
+def _write_study(
+    own_map: PathLike | None, scenario: Scenario, engine: str | None, evaluation: dict[str, Any]
+) -> Path:
+    """Write the study that repeats the demo's stages, as a start for the user's own."""
+    source = own_map or _CITY
+    if own_map is not None and not is_place(own_map):
+        source = str(existing_file(own_map).resolve())
+    start, end = _status_window(scenario)
+    tables: dict[str, dict[str, Any]] = {
+        "roads": {"source": source, "hospitals": scenario.hospitals, "timezone": start.tzinfo},
+        "flows": {"gps": [scenario.gps], "engine": engine},
+        "status": {"from": start, "to": end, "normal_days": scenario.normal_days},
+        "evaluate": evaluation,
+    }
+    lines = [f"# {SIMULATED}", "# Run it with: mobiambulance run study.toml", 'workspace = ".."']
+    for name, table in tables.items():
+        settings = (f"{key} = {_toml(value)}" for key, value in table.items() if value is not None)
+        lines += ["", f"[{name}]", *settings]
+    study = scenario.gps.with_name("study.toml")
+    with atomic_path(study) as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return study
+
+
+def _toml(value: Any) -> str:
+    """Strings, whole numbers and lists of them are written in TOML as in JSON."""
+
+    def text(other: Any) -> str:
+        if isinstance(other, Path):
+            return other.name
+        return other.isoformat() if isinstance(other, date) else str(other)
+
+    return json.dumps(value, default=text, ensure_ascii=False)

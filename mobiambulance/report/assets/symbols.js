@@ -1,0 +1,73 @@
+// How lines and markers are drawn, on the map and in its legend. No two differ by colour alone.
+
+const INK = "#17212b";
+const AMBULANCE_BLUE = "#0b63c5";
+const FONT = getComputedStyle(document.body).fontFamily;
+
+const LINES = {
+  cutOff: { label: "Cut off", colour: "#cdbbea", width: 11, dash: [] },
+  truth: { label: "Closed in the simulation", colour: "#ffe27a", width: 9, dash: [] },
+  route: { label: "Ambulance routes, last 15 min", colour: AMBULANCE_BLUE, width: 1.7, dash: [] },
+  chosen: { colour: "#2fd0c8", width: 13, dash: [] },
+};
+
+function strokePath(pen, path, { colour, width, dash }, weight = 1) {
+  pen.strokeStyle = colour;
+  pen.lineWidth = width * weight;
+  pen.lineCap = dash.length ? "butt" : "round";
+  pen.lineJoin = "round";
+  pen.setLineDash(dash);
+  pen.stroke(path);
+  pen.setLineDash([]);
+}
+
+function shape(svgPath, fill, outline = "#fff", outlineWidth = 1.5) {
+  const path = new Path2D(svgPath);
+  return (pen) => {
+    strokePath(pen, path, { colour: outline, width: 2 * outlineWidth, dash: [] });
+    pen.fillStyle = fill;
+    pen.fill(path, "evenodd");
+  };
+}
+
+const disc = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
+const hospitalSign = shape("M-8-8h16v16h-16z", INK);
+const letterH = shape("M-4.5-5h2.4v3.8h4.2v-3.8h2.4v10h-2.4v-3.8h-4.2v3.8h-2.4z", "#fff", INK, 0.1);
+
+const MARKERS = {
+  hospital: { label: "Hospital", draw: (pen) => [hospitalSign, letterH].forEach((part) => part(pen)) },
+  station: { label: "Station", draw: shape("M0-4.5L4.5 0L0 4.5L-4.5 0z", "#fff", INK, 1.4) },
+  ambulance: { label: "Ambulance", draw: shape("M-2-6h4v4h4v4h-4v4h-4v-4h-4v-4h4z", AMBULANCE_BLUE) },
+  waiting: { label: "Waiting", draw: shape(disc(3.5), "#fff", INK, 2) },
+  served: { label: "Reached", draw: shape(disc(3.8), "#00795c") },
+  expired: { label: "Expired", draw: shape("M-6-4l2-2 4 4 4-4 2 2-4 4 4 4-2 2-4-4-4 4-2-2 4-4z", INK) },
+  unreachable: { label: "Unreachable", draw: shape("M0-7L7 5H-7z", "#5b2d91") },
+};
+
+function drawMarker(pen, marker, left, top) {
+  pen.save();
+  pen.translate(left, top);
+  marker.draw(pen);
+  pen.restore();
+}
+
+function drawText(pen, text, left, top, { angle = 0, colour = INK, align = "center" } = {}) {
+  pen.save();
+  pen.translate(left, top);
+  pen.rotate(angle);
+  Object.assign(pen, { textAlign: align, textBaseline: "middle", lineJoin: "round", lineWidth: 3.5 });
+  Object.assign(pen, { strokeStyle: "#fffffff0", fillStyle: colour });
+  pen.strokeText(text, 0, 0);
+  pen.fillText(text, 0, 0);
+  pen.restore();
+}
+
+// A small picture of a line style or marker.
+function swatch(symbol) {
+  const canvas = element("canvas", { class: "swatch", width: 56, height: 40, "aria-hidden": "true" });
+  const pen = canvas.getContext("2d");
+  pen.scale(2, 2);
+  if (symbol.draw) drawMarker(pen, symbol, 14, 10);
+  else strokePath(pen, new Path2D(symbol.width > 6 ? "M7 10H21" : "M2 10H26"), symbol);
+  return canvas;
+}

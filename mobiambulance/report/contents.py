@@ -1,0 +1,208 @@
+"""Everything that a report shows, read from whichever stages a workspace has."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mobiambulance.arrays import Bools, Floats
+from mobiambulance.errors import InputError
+from mobiambulance.io.slots import slot_starts
+from mobiambulance.io.times import to_seconds
+from mobiambulance.mobility.store import flow_days, read_feed, read_quality
+from mobiambulance.report.normal import Comparison
+from mobiambulance.report.traffic import RoadFlows, choose_comparison, compare_flows, compare_visits
+from mobiambulance.report.wording import moment
+from mobiambulance.roads.network import Network
+from mobiambulance.roads.stage import load_hospitals, load_network, load_stations
+from mobiambulance.simulation.results import Evaluation
+from mobiambulance.simulation.stage import load_evaluation
+from mobiambulance.status.closures import Closures
+from mobiambulance.status.conditions import RoadConditions, State
+from mobiambulance.status.store import CLOSURES, Timeline, load_timeline, read_frame
+from mobiambulance.workspace import Workspace
+
+# The stages that a report shows, and the commands that make them.
+COMMANDS = {"flows": "flows", "status": "status", "evaluation": "evaluate"}
+_MOST_FRAMES = 200
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What the GPS data showed."""
+
+    comparison: Comparison
+    flows: RoadFlows
+    visits: pd.DataFrame
+    feed: pd.DataFrame
+    quality: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """An evaluation, with how long a request could wait and which roads were really closed."""
+
+    evaluation: Evaluation
+    expiry_s: float
+    closures: Closures
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A workspace's results. Those of a stage that is missing, or of older roads, are None.
+
+    Attributes
+    ----------
+    at_s
+        The moment that the report leads with, if it was chosen.
+    missing
+        The stages that have not been run.
+    warnings
+        What is out of date.
+    """
+
+    network: Network
+    timezone: str
+    slot_minutes: int
+    hospitals: pd.DataFrame
+    stations: pd.DataFrame
+    water: Any
+    traffic: Traffic | None
+    timeline: Timeline | None
+    closures: pd.DataFrame | None
+    simulation: Simulation | None
+    at_s: float | None
+    missing: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def slot_edges_s(self) -> Floats:
+        """The times at which the status or the simulation has something to show."""
+        times_s = [np.empty(0)]
+        if self.timeline:
+            times_s.append(self.timeline.slot_end_s)
+        if self.simulation:
+            starts_s = to_seconds(self.simulation.evaluation.slots["slot_start"])
+            after_s = starts_s.max() + 60 * self.slot_minutes + 1
+            times_s.append(slot_starts(starts_s.min(), after_s, self.timezone, self.slot_minutes))
+        return np.unique(np.concatenate(times_s))
+
+    @cached_property
+    def now_s(self) -> float | None:
+        """The moment to lead with: by default the status's last, or the simulation's middle."""
+        if self.at_s is not None:
+            return self.at_s
+        if self.timeline:
+            return float(self.timeline.slot_end_s[-1])
+        edges_s = self.slot_edges_s
+        return float(edges_s[len(edges_s) // 2]) if len(edges_s) else None
+
+    @cached_property
+    def frames_s(self) -> Floats:
+        """The moments that the map can show: every slot, or evenly fewer over a long period."""
+        if self.now_s is None:
+            return np.empty(0)
+        step = max(1, math.ceil(len(self.slot_edges_s) / _MOST_FRAMES))
+        return np.union1d(self.slot_edges_s[::-step], [self.now_s])
+
+    @cached_property
+    def now(self) -> RoadConditions:
+        return self.conditions_at(self.now_s)
+
+    @cached_property
+    def watched(self) -> Bools:
+        """The segments on which the data allow a verdict at the leading moment."""
+        return np.asarray(self.now.state != State.UNKNOWN)
+
+    def conditions_at(self, time_s: float | None) -> RoadConditions:
+        """Return the status; without one, roads that carried tracked vehicles count as open."""
+        if self.timeline and time_s is not None:
+            return self.timeline.at(time_s)
+        conditions = RoadConditions.unobserved(self.network)
+        if self.traffic:
+            conditions.state[self.traffic.flows.segments] = State.OPEN
+        return conditions
+
+
+def read_contents(workspace: Workspace, at_s: float | None = None) -> Contents:
+    network = load_network(workspace)
+    has = {stage: workspace.is_current(stage) for stage in COMMANDS}
+    contents = Contents(
+        network=network,
+        timezone=workspace.timezone,
+        slot_minutes=workspace.slot_minutes,
+        hospitals=load_hospitals(workspace),
+        stations=load_stations(workspace),
+        water=_read_water(workspace),
+        traffic=_read_traffic(workspace) if has["flows"] and flow_days(workspace) else None,
+        timeline=load_timeline(workspace, network) if has["status"] else None,
+        closures=read_frame(workspace, CLOSURES) if has["status"] else None,
+        simulation=_read_simulation(workspace, network) if has["evaluation"] else None,
+        at_s=at_s,
+        missing=tuple(stage for stage in COMMANDS if not workspace.record(stage)),
+        warnings=tuple(filter(None, (_out_of_date(workspace, stage) for stage in COMMANDS))),
+    )
+    _check_moment(contents)
+    return contents
+
+
+def _check_moment(contents: Contents) -> None:
+    edges_s = contents.slot_edges_s
+    if contents.at_s is None:
+        return
+    if not len(edges_s):
+        raise InputError("--at needs a status or an evaluation. Run one, or leave --at out.")
+    if not edges_s[0] <= contents.at_s <= edges_s[-1]:
+        first, last = (moment(time_s, contents.timezone) for time_s in edges_s[[0, -1]])
+        raise InputError(f"--at is outside the stored results. Give a time from {first} to {last}.")
+
+
+def _read_water(workspace: Workspace) -> Any:
+    if not workspace.exists("roads/water.parquet"):
+        return np.empty(0, dtype=object)
+    return shapely.from_wkb(workspace.read_table("roads/water.parquet")["geometry"].to_numpy())
+
+
+def _read_traffic(workspace: Workspace) -> Traffic:
+    comparison = choose_comparison(workspace)
+    return Traffic(
+        comparison,
+        compare_flows(workspace, comparison),
+        compare_visits(workspace, comparison),
+        read_feed(workspace),
+        read_quality(workspace),
+    )
+
+
+def _read_simulation(workspace: Workspace, network: Network) -> Simulation:
+    if not workspace.exists("evaluation/closures.parquet"):  # TEMP
+        return Simulation(
+            load_evaluation(workspace), 1800.0, Closures.of([], network.segment_count)
+        )
+    spells = workspace.read_table("evaluation/closures.parquet")
+    times_s = to_seconds(spells["start"]), to_seconds(spells["end"])
+    return Simulation(
+        load_evaluation(workspace),
+        workspace.require("evaluation")["built_from"]["rules"]["expiry_s"],
+        Closures.of(spells["segment_id"].to_numpy(), network.segment_count, *times_s),
+    )
+
+
+def _out_of_date(workspace: Workspace, stage: str) -> str | None:
+    record = workspace.record(stage)
+    if record is None:
+        return None
+    remedy = f"Run “mobiambulance {COMMANDS[stage]}” again."
+    if not workspace.is_current(stage):
+        return f"The {stage} stage is left out: it was built from older roads. {remedy}"
+    for source, fingerprint in record["upstream"].items():
+        latest = workspace.record(source)
+        if latest and latest["fingerprint"] != fingerprint:
+            return f"The {stage} stage is older than the {source} stage. {remedy}"
+    return None

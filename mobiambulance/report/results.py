@@ -1,0 +1,136 @@
+"""Stored results as DataFrames and GeoDataFrames, for notebooks and for the plot functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mobiambulance.errors import InputError
+from mobiambulance.io.times import parse_time
+from mobiambulance.report.normal import Comparison
+from mobiambulance.report.traffic import (
+    bin_starts,
+    choose_comparison,
+    compare_flows,
+    compare_visits,
+)
+from mobiambulance.roads.exchange import to_geodataframe
+from mobiambulance.roads.network import Network
+from mobiambulance.roads.stage import load_network
+from mobiambulance.status.store import CLOSURES, conditions_at, read_frame
+from mobiambulance.workspace import Workspace, WorkspaceLike
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+Day = date | str
+
+
+def road_status(workspace: WorkspaceLike, at: str | datetime) -> gpd.GeoDataFrame:
+    """Return every road segment with what was known of it at a time.
+
+    Parameters
+    ----------
+    workspace
+        One with roads; without a status, every road is ``unknown``.
+    at
+        ISO 8601; without an offset, local to the workspace.
+
+    Returns
+    -------
+    GeoDataFrame
+        ``segment_id, name, highway, length_m, geometry, state, probability, source, doubtful,
+        cut_off, speed_kph, expected_time_s``.
+    """
+    store = Workspace.open(workspace)
+    network = load_network(store)
+    conditions = conditions_at(store, network, parse_time(at, store.timezone, "at"))
+    return _roads(network).merge(conditions.to_frame(), on="segment_id")
+
+
+def road_closures(workspace: WorkspaceLike) -> gpd.GeoDataFrame:
+    """Return each spell of closure with its road, ``detected_at`` and ``reopened_at`` (local)."""
+    store = Workspace.open(workspace)
+    store.require("status")
+    spells = read_frame(store, CLOSURES)
+    for column in ("detected_at", "reopened_at"):
+        spells[column] = spells[column].dt.tz_convert(store.timezone)
+    return _roads(load_network(store)).merge(spells, on="segment_id")
+
+
+def road_flow(
+    workspace: WorkspaceLike,
+    segment_id: int,
+    *,
+    day: Day | None = None,
+    normal_days: Sequence[Day] | None = None,
+) -> pd.DataFrame:
+    """Return one segment's hourly flow of tracked vehicles, beside its mean on normal days.
+
+    Only passages that the fixes support well are counted.
+
+    Parameters
+    ----------
+    workspace
+        One with flows.
+    segment_id
+        The segment.
+    day
+        By default the period of the status or, without one, the last day of flows.
+    normal_days
+        By default those that the status used, or else up to 21 days before.
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (the local start of the hour), ``flow_vph`` and ``normal_flow_vph``; NaN where the
+        feed was down.
+    """
+    store = Workspace.open(workspace)
+    count = store.read_table("roads/segments.parquet", ["segment_id"]).num_rows
+    if not isinstance(segment_id, int | np.integer) or not 0 <= segment_id < count:
+        raise InputError(f"segment_id is {segment_id!r}; give one from 0 to {count - 1}.")
+    comparison = _comparison(store, day, normal_days)
+    flows = compare_flows(store, comparison)
+    row = flows.segments == segment_id
+    return bin_starts(comparison, store.timezone).assign(
+        flow_vph=np.where(comparison.has_current, flows.current_vph[row].sum(axis=0), np.nan),
+        normal_flow_vph=np.where(comparison.has_normal, flows.normal_vph[row].sum(axis=0), np.nan),
+    )
+
+
+def area_visits(
+    workspace: WorkspaceLike, *, day: Day | None = None, normal_days: Sequence[Day] | None = None
+) -> pd.DataFrame:
+    """Return hourly visits to each area beside their mean on normal days; see `road_flow`.
+
+    Returns
+    -------
+    DataFrame
+        ``area_id, latitude, longitude, time, visits_per_hour, normal_visits_per_hour``. Where the
+        feed holds few stays, trip ends are counted instead, and ``attrs["counted"]`` says so.
+    """
+    store = Workspace.open(workspace)
+    return compare_visits(store, _comparison(store, day, normal_days))
+
+
+def _roads(network: Network) -> gpd.GeoDataFrame:
+    return to_geodataframe(network)[["segment_id", "name", "highway", "length_m", "geometry"]]
+
+
+def _comparison(store: Workspace, day: Day | None, normal_days: Sequence[Day] | None) -> Comparison:
+    if isinstance(normal_days, str):
+        normal_days = normal_days.split(",")
+    days = [_date(each, "normal_days") for each in normal_days or ()]
+    return choose_comparison(store, None if day is None else _date(day, "day"), days)
+
+
+def _date(day: Day, name: str) -> date:
+    try:
+        return datetime.fromisoformat(str(day).strip()).date()
+    except ValueError:
+        raise InputError(f"{name}: {day!r} is not a date. Write it as 2024-05-16.") from None

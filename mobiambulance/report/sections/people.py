@@ -1,0 +1,66 @@
+"""Where people are, against where they normally are."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from mobiambulance.report import markup, plots
+from mobiambulance.report.contents import Contents
+from mobiambulance.report.looks import rank_of
+from mobiambulance.report.markup import Section, tag
+from mobiambulance.report.wording import counted, percent
+
+_RATES = ["visits_per_hour", "normal_visits_per_hour"]
+# The centre is the busiest areas that together take this share of normal visits.
+_CENTRE_SHARE = 0.25
+_NO_CHANGE = 0.03
+
+
+def people(contents: Contents) -> Section | None:
+    """Return Figure 2, and a map of the change."""
+    if contents.traffic is None:
+        return None
+    visits = contents.traffic.visits
+    areas = visits.dropna().groupby(["area_id", "latitude", "longitude"])[_RATES].sum()
+    areas = areas.sort_values("normal_visits_per_hour", ascending=False).reset_index()
+    normal = areas["normal_visits_per_hour"]
+    if not normal.sum() > 0:
+        return None
+    centre = areas[normal.cumsum() - normal < _CENTRE_SHARE * normal.sum()]
+    stays = visits.attrs["counted"] == "visits"
+    what = "a stay of over five minutes" if stays else "the end of a trip (this feed has few stays)"
+    days = counted(len(contents.traffic.comparison.normal_days), "normal day")
+    network = contents.network
+    main_roads = network.lines[rank_of(network.highway) < 2]
+    change = areas.assign(change=areas["visits_per_hour"] - normal)
+    return Section(
+        "people",
+        "People",
+        [
+            tag("h2", f"Visits are {_change(centre)} in the centre, and {_change(areas)} overall"),
+            markup.lead(
+                f"A visit is {what}, by a tracked device. The centre is the "
+                f"{counted(len(centre), 'area')} that are normally busiest. Both are set against "
+                f"the same hours of {days}. A feed that loses devices also shows fewer visits."
+            ),
+            markup.columns(
+                markup.figure(
+                    plots.plot_visits(visits[visits["area_id"].isin(centre["area_id"])]),
+                    "Figure 2. People in the centre.",
+                    "Visits in this period, and their mean on normal days.",
+                ),
+                markup.figure(
+                    plots.plot_area_change(change, main_roads),
+                    "Where visits changed.",
+                    "A larger triangle is a larger change over the whole period.",
+                ),
+            ),
+        ],
+    )
+
+
+def _change(areas: pd.DataFrame) -> str:
+    change = areas["visits_per_hour"].sum() / areas["normal_visits_per_hour"].sum() - 1
+    if abs(change) < _NO_CHANGE:
+        return "about normal"
+    return f"{'up' if change > 0 else 'down'} {percent(abs(change))}"
