@@ -7,6 +7,7 @@
            sigma="0" speedFactor="1" speedDev="0" impatience="1"
            jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="40" jmIgnoreKeepClearTime="0"
            lcStrategic="100" lcKeepRight="0" lcAssertive="2"/>
-    <!-- Background traffic: SUMO's ordinary car. -->
-    <vType id="car" vClass="passenger" color="150,150,150" speedDev="0.1" jmIgnoreKeepClearTime="10"/>
+    <!-- Background traffic: SUMO's ordinary car. Unlike an ambulance, it may jump a gridlock. -->
+    <vType id="car" vClass="passenger" color="150,150,150" speedDev="0.1" jmIgnoreKeepClearTime="10"
+           timeToTeleport="90"/>
 </additional>

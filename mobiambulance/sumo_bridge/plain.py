@@ -99,11 +99,12 @@ class PlainNetwork:
 
 
 def _road_attributes(network: Network, segment: int) -> str:
-    name = quoteattr(_NOT_XML.sub(" ", str(network.name[segment])))
+    name = _NOT_XML.sub(" ", str(network.name[segment])).strip()
     return (
         f'speed="{network.speed_kph[segment] / 3.6:.2f}" '
         f'numLanes="{max(1, int(network.lanes[segment]))}" '
-        f'priority="{_priority(str(network.highway[segment]))}" name={name}'
+        f'priority="{_priority(str(network.highway[segment]))}"'
+        + (f" name={quoteattr(name)}" if name else "")
         + ("" if network.public[segment] else ' allow="emergency"')
     )
 

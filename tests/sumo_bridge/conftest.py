@@ -21,7 +21,7 @@ def awkward_network():
         speed_kph=np.full(count, 36.0),
         lanes=np.array([3, 1, 2, 1, 1, 1, 2, 1, 1]),
         highway=np.array(["primary"] * 4 + ["service"] * 5, dtype=object),
-        name=np.array(['<b>"Straße" & \x07co'] * count, dtype=object),
+        name=np.array(['<b>"Straße" & \x07co'] * (count - 2) + ["", " "], dtype=object),
         way_id=np.arange(count),
         bridge=np.zeros(count, dtype=bool),
         tunnel=np.zeros(count, dtype=bool),

@@ -1,0 +1,1 @@
+"""Evaluate dispatch policies by simulating a fleet through a disaster."""

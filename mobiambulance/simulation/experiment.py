@@ -1,0 +1,153 @@
+"""Run every contender on the same requests and the same random numbers."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import defaultdict
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mobiambulance.dispatch.state import Request
+from mobiambulance.io.slots import slot_starts
+from mobiambulance.progress import track
+from mobiambulance.simulation import records
+from mobiambulance.simulation.calls import Call, draw_services
+from mobiambulance.simulation.driving import GraphDriver, Trip, driven_m
+from mobiambulance.simulation.engine import Run, World
+from mobiambulance.simulation.limits import reachable_requests, served_upper_bound
+from mobiambulance.simulation.replay import Replay
+from mobiambulance.simulation.results import Evaluation, paired_differences
+from mobiambulance.simulation.settings import Settings, Simulator
+from mobiambulance.simulation.sumo_driver import sumo_driver
+from mobiambulance.simulation.traffic import traffic_xml
+from mobiambulance.sumo_bridge.network import SumoNetwork, cached_network
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+
+    from mobiambulance.io.files import PathLike
+    from mobiambulance.simulation.contenders import Contender
+
+logger = logging.getLogger(__name__)
+
+
+class Experiment:
+    """A day to be simulated.
+
+    Parameters
+    ----------
+    requests
+        ``request_id, time_s, latitude, longitude, patients, priority``.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        requests: pd.DataFrame,
+        settings: Settings,
+        *,
+        timezone: str = "UTC",
+        slot_minutes: int = 15,
+    ) -> None:
+        self._world, self._settings = world, settings
+        self._table = requests.sort_values(["time_s", "request_id"], ignore_index=True)
+        self._slots = timezone, slot_minutes
+        self._end_s = float(requests["time_s"].max()) + world.city.rules.expiry_s
+        self._requests = self._located_requests()
+        reachable, self._possible = reachable_requests(world, self._requests)
+        names = [request.request_id for request in self._requests]
+        self._reachable = self._table["request_id"].isin(np.array(names)[reachable]).to_numpy()
+
+    def run(
+        self, contenders: Sequence[Contender], replications: int, replay: PathLike | None = None
+    ) -> Evaluation:
+        """Simulate each contender ``replications`` times; ``replay`` gets the first of each."""
+        files = Replay(replay, self._world, self._sumo_network) if replay else None
+        parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        for replication in range(replications):
+            entropy = np.random.SeedSequence([self._settings.seed, replication])
+            seed = int(entropy.generate_state(1)[0] >> 1)
+            traffic = self._traffic(seed)
+            for contender in contenders:
+                tables, trips = self._run_one(contender, replication, seed, traffic)
+                if files and replication == 0:
+                    files.add(contender.label, trips, traffic, seed)
+                for name, table in tables.items():
+                    table.insert(0, "replication", replication)
+                    table.insert(0, "knowledge", contender.knowledge.value)
+                    table.insert(0, "policy", contender.name)
+                    parts[name].append(table)
+        joined = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+        return Evaluation(**joined, differences=paired_differences(joined["runs"]))
+
+    def _run_one(
+        self, contender: Contender, replication: int, seed: int, traffic: str | None
+    ) -> tuple[dict[str, pd.DataFrame], list[Trip]]:
+        world, settings, city = self._world, self._settings, self._world.city
+        names = [request.request_id for request in self._requests]
+        services = draw_services(names, city.rules, settings.seed, replication)
+        calls = list(map(Call, self._requests, services))
+        possible = [calls[index] for index in np.flatnonzero(self._possible)]
+        bound = served_upper_bound(city, possible, settings.fleet, settings.capacity)
+        label = f"{contender.label}, replication {replication}"
+        with self._driver(seed, traffic) as driver:
+            run = Run(world, calls, contender.make(seed), contender.knowledge, settings, driver)
+            hours = math.ceil((self._end_s - world.start_s) / 3600)
+            for _ in track(run.hours(), f"{label}, hours simulated", hours):
+                pass
+        trips = [entry for entry in driver.log if isinstance(entry, Trip)]
+        by_name = dict(zip(names, calls, strict=True))
+        requests = records.request_table(self._table, by_name, self._reachable)
+        totals = {
+            "simulator": settings.simulator.value,
+            "fleet": settings.fleet,
+            "capacity": settings.capacity,
+            **records.run_measures(requests, city.rules.expiry_s),
+            "served_upper_bound": bound,
+            "closures_met": run.fleet.closures_met,
+            "distance_km": sum(driven_m(city.network, trip).sum() for trip in trips) / 1000,
+        }
+        logger.info("%s: served %d of %d", label, totals["served"], len(requests))
+        starts_s = slot_starts(world.start_s, self._end_s + 1, *self._slots)
+        return {
+            "requests": requests,
+            "legs": records.leg_table(driver.log, [crew.name for crew in run.fleet.crews]),
+            "slots": records.slot_table(requests, starts_s, *self._slots, settings.fleet),
+            "runs": pd.DataFrame([totals]),
+        }, trips
+
+    @contextmanager
+    def _driver(self, seed: int, traffic: str | None) -> Iterator[GraphDriver]:
+        network, start_s, settings = self._world.city.network, self._world.start_s, self._settings
+        if settings.simulator is Simulator.GRAPH:
+            yield GraphDriver(network, start_s)
+            return
+        with sumo_driver(network, self._sumo_network, start_s, settings, seed, traffic) as driver:
+            yield driver
+
+    def _traffic(self, seed: int) -> str | None:
+        if not (rate := self._settings.traffic_vph):
+            return None
+        return traffic_xml(self._world, self._sumo_network, self._end_s, rate, seed)
+
+    @cached_property
+    def _sumo_network(self) -> SumoNetwork:
+        city = self._world.city
+        return cached_network(city.network, obey_restrictions=city.rules.obey_restrictions)
+
+    def _located_requests(self) -> list[Request]:
+        city, table = self._world.city, self._table
+        positions = city.locate(table["longitude"].to_numpy(), table["latitude"].to_numpy())
+        columns = (
+            table[name].tolist() for name in ("request_id", "time_s", "patients", "priority")
+        )
+        return [
+            Request(name, position, time_s, time_s + city.rules.expiry_s, patients, priority)
+            for position, name, time_s, patients, priority in zip(positions, *columns, strict=True)
+            if position is not None
+        ]

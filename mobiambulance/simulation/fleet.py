@@ -1,0 +1,349 @@
+"""The life cycle of the ambulances: drive, scene, hospital, handover, free again.
+
+A closure stops an ambulance because no driver is ever given a blocked segment: a trip ends where
+the crew's route first meets one, and every trip is cut anew whenever the closures change.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mobiambulance.dispatch.places import Position
+from mobiambulance.dispatch.state import Event, Status
+from mobiambulance.simulation.calls import Call, Pickup
+from mobiambulance.simulation.driving import Shunt
+from mobiambulance.simulation.wayfinding import Wayfinder
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mobiambulance.dispatch.city import City
+    from mobiambulance.dispatch.navigation import Route
+    from mobiambulance.simulation.crew import Crew
+    from mobiambulance.simulation.driving import GraphDriver, Trip
+    from mobiambulance.simulation.ground import Period
+    from mobiambulance.simulation.radio import Radio
+
+BACKING_MPS = 2.5
+RETRY_S = 300.0
+"""How often a crew with no way to a hospital, or out of a dead end, looks again."""
+
+
+class Fleet:
+    """Carries out orders. It never chooses which ambulance answers a call.
+
+    Attributes
+    ----------
+    waiting
+        The calls that no crew has reached, by id, oldest first.
+    events
+        What has happened since the policy was last asked.
+    changed
+        The crews of which the policy's picture is out of date.
+    """
+
+    def __init__(
+        self,
+        city: City,
+        crews: list[Crew],
+        driver: GraphDriver,
+        radio: Radio,
+        period: Period,
+        turnaround_s: float,
+    ) -> None:
+        self.crews = crews
+        self.period = period
+        self.waiting: dict[str, Call] = {}
+        self.events: set[Event] = set()
+        self.changed: set[int] = set()
+        self.closures_met = 0
+        self._city, self._driver, self._radio = city, driver, radio
+        self._wayfinder = Wayfinder(city, radio)
+        self._turnaround_s = turnaround_s
+        self._undecided: set[int] = set()
+        self._timers: list[tuple[float, int, Crew, Callable[[Crew], None]]] = []
+        self._timer_order = count()
+        self._retries_s: dict[int, float] = {}
+        driver.log += [Shunt(crew.number, crew.position.segment, driver.now_s) for crew in crews]
+
+    @property
+    def next_timer_s(self) -> float:
+        return self._timers[0][0] if self._timers else math.inf
+
+    def run_timers(self) -> None:
+        while self.next_timer_s <= self._driver.now_s:
+            _, _, crew, action = heapq.heappop(self._timers)
+            action(crew)
+
+    def assign(self, crew: Crew, calls: list[Call]) -> None:
+        """Replace the calls in a crew's plan."""
+        for call in crew.calls:
+            call.crews.discard(crew.number)
+        crew.calls = calls
+        for call in calls:
+            call.crews.add(crew.number)
+        self._reconsider(crew)
+
+    def withdraw(self, call: Call) -> None:
+        """Take a call that is served or has expired out of every plan."""
+        self.waiting.pop(call.request.request_id, None)
+        for number in sorted(call.crews):
+            crew = self.crews[number]
+            self.assign(crew, [other for other in crew.calls if other is not call])
+
+    def reroute(self, *, everyone: bool) -> None:
+        """Make moving crews choose their way anew: all, or those heading for a known closure."""
+        closed = self._radio.shared.closed
+        for number in self._driver.trips:
+            crew = self.crews[number]
+            assert crew.route is not None
+            if closed[crew.route.segments[1:]].any() or (everyone and not crew.follows_given_route):
+                crew.route_is_stale = True
+                self._reconsider(crew)
+
+    def roads_changed(self, period: Period) -> None:
+        self.period = period
+        for number in self._driver.trips:
+            self._reconsider(self.crews[number])
+
+    def move_on(self) -> None:
+        """Set off every crew that is free to and whose plan or way has changed."""
+        while self._undecided:
+            undecided, self._undecided = sorted(self._undecided), set()
+            for number in undecided:
+                if not self.crews[number].held:
+                    self._proceed(self.crews[number])
+
+    def arrive(self, trip: Trip) -> None:
+        crew = self.crews[trip.crew]
+        crew.position = Position(int(trip.segments[-1]), trip.end_m)
+        self._stop(crew)
+
+    def _reconsider(self, crew: Crew) -> None:
+        self._undecided.add(crew.number)
+        self.changed.add(crew.number)
+
+    def _hold(self, crew: Crew, duration_s: float, then: Callable[[Crew], None]) -> None:
+        crew.held, crew.route = True, None
+        self.changed.add(crew.number)
+        self._set_timer(crew, duration_s, then)
+
+    def _set_timer(self, crew: Crew, delay_s: float, action: Callable[[Crew], None]) -> None:
+        due_s = self._driver.now_s + max(math.ceil(delay_s), 1)
+        heapq.heappush(self._timers, (due_s, next(self._timer_order), crew, action))
+
+    def _release(self, crew: Crew) -> None:
+        crew.held = False
+        self._reconsider(crew)
+
+    def _proceed(self, crew: Crew) -> None:
+        """Drive toward the first thing in the plan that can be reached, or else stand."""
+        self.changed.add(crew.number)
+        if crew.number in self._driver.trips:
+            crew.position = self._driver.locate(crew.number)[1]
+        if self._start_backing_out(crew):
+            return
+        while crew.calls:
+            call = crew.calls[0]
+            has_room = crew.on_board < crew.capacity
+            if has_room and self._head_for(crew, call, call.request.position):
+                return
+            self._drop_first_call(crew, give_up=has_room)
+        if crew.load:
+            self._head_for_hospital(crew)
+            return
+        self._become_idle(crew)
+        if crew.post is None or not self._head_for(crew, crew.post, crew.post):
+            self._stand(crew)
+
+    def _head_for(self, crew: Crew, goal: Call | Position, point: Position) -> bool:
+        to_scene = isinstance(goal, Call)
+        route = self._rest_of_route(crew) if goal == crew.goal and not crew.given_route else None
+        if route is None:
+            now_s = self._driver.now_s
+            route = self._wayfinder.to_point(crew, point, now_s, on_foot=to_scene)
+            if route is None:
+                return False
+            given = self._wayfinder.as_given(crew, route, self.period, now_s)
+            route, crew.follows_given_route = given or route, given is not None
+        self._drive(crew, Status.TO_SCENE if to_scene else Status.IDLE, goal, route)
+        return True
+
+    def _head_for_hospital(self, crew: Crew) -> None:
+        goal, now_s = crew.goal, self._driver.now_s
+        same_hospital = isinstance(goal, int) and crew.wanted_hospital in (None, goal)
+        if same_hospital and (route := self._rest_of_route(crew)):
+            self._drive(crew, Status.TO_HOSPITAL, goal, route)
+        elif found := self._wayfinder.to_hospital(crew, now_s):
+            crew.follows_given_route = False
+            self._drive(crew, Status.TO_HOSPITAL, *found)
+        else:
+            self._stand(crew)
+            crew.status, crew.due_s = Status.TO_HOSPITAL, now_s + RETRY_S
+            if self._retries_s.get(crew.number, -math.inf) <= now_s:
+                self._retries_s[crew.number] = crew.due_s
+                self._set_timer(crew, RETRY_S, self._reconsider)
+
+    def _rest_of_route(self, crew: Crew) -> Route | None:
+        if crew.route is None or crew.route_is_stale or crew.number not in self._driver.trips:
+            return None
+        passed = crew.open_segments - len(self._driver.remaining(crew.number))
+        drive_s = max(crew.due_s - self._driver.now_s, 0.0)
+        return replace(crew.route, segments=crew.route.segments[passed:], drive_s=drive_s)
+
+    def _drive(
+        self, crew: Crew, status: Status, goal: Call | int | Position | None, route: Route
+    ) -> None:
+        now_s = self._driver.now_s
+        if goal != crew.goal:
+            crew.goal, crew.set_off_s = goal, now_s
+        crew.status, crew.route, crew.given_route = status, route, None
+        crew.due_s, crew.route_is_stale = now_s + route.drive_s, False
+        segments, end_m = route.segments, route.end.offset_m
+        if len(blocked := np.flatnonzero(self.period.blocked[segments[1:]])):
+            segments = segments[: blocked[0] + 1]
+            end_m = float(self._city.network.length_m[segments[-1]])
+        crew.open_segments = len(segments)
+        if len(segments) == 1 and end_m - crew.position.offset_m < 1.0:
+            self._halt(crew)
+            self._stop(crew)
+        else:
+            self._driver.send(crew.number, segments, end_m, crew.position)
+
+    def _halt(self, crew: Crew) -> None:
+        if crew.number in self._driver.trips:
+            crew.position = self._driver.halt(crew.number)
+
+    def _stand(self, crew: Crew) -> None:
+        self._halt(crew)
+        crew.goal = crew.route = crew.given_route = None
+        crew.due_s = self._driver.now_s
+
+    def _stop(self, crew: Crew) -> None:
+        """Act on coming to the end of the open part of the route."""
+        route = crew.route
+        assert route is not None
+        if crew.open_segments < len(route.segments):
+            self._meet_closure(crew, int(route.segments[crew.open_segments]))
+        elif isinstance(crew.goal, Call):
+            self._reach_scene(crew, crew.goal, route.walk_s)
+        elif isinstance(crew.goal, int):
+            self._begin_handover(crew, route.walk_s)
+        else:
+            self._stand(crew)
+            self.changed.add(crew.number)
+
+    def _meet_closure(self, crew: Crew, segment: int) -> None:
+        if not self.period.blocked[segment]:  # it reopened in this very second
+            crew.route = None
+            self._reconsider(crew)
+            return
+        self.closures_met += 1
+        crew.due_s += self._turnaround_s
+        self._hold(crew, self._turnaround_s, self._release)
+        seen = self.period.blocked_in_sight(crew.position.segment)
+        if self._radio.report(crew.number, seen, self._driver.now_s):
+            self.events.add(Event.ROADS)
+            self.reroute(everyone=False)
+
+    def _reach_scene(self, crew: Crew, call: Call, walk_s: float) -> None:
+        now_s, request = self._driver.now_s, call.request
+        if call not in crew.calls[:1]:  # another crew got there in the same second
+            crew.route = None
+            self._reconsider(crew)
+            return
+        if now_s + walk_s > request.deadline_s:
+            self._drop_first_call(crew, give_up=True)
+            return
+        patients = min(request.patients, crew.capacity - crew.on_board)
+        call.pick_up(Pickup(crew.name, now_s + walk_s, now_s - crew.set_off_s, walk_s, patients))
+        crew.load.append((call.service, patients))
+        if call.request.patients:
+            self._drop_first_call(crew, give_up=False)
+        else:
+            self.withdraw(call)
+        crew.status, crew.goal = Status.ON_SCENE, None
+        crew.due_s = now_s + 2 * walk_s
+        self._hold(crew, 2 * walk_s + call.service.scene_s, self._clear_scene)
+
+    def _drop_first_call(self, crew: Crew, *, give_up: bool) -> None:
+        call = crew.calls[0]
+        if give_up:
+            call.give_up(crew.name)
+        self.assign(crew, crew.calls[1:])
+        crew.given_route = None
+        self.events.add(Event.CALL)
+
+    def _clear_scene(self, crew: Crew) -> None:
+        if not crew.load[-1][0].transported:
+            crew.load.pop()
+        crew.due_s = self._driver.now_s
+        if crew.load or crew.calls:
+            crew.status = Status.TO_SCENE if crew.calls else Status.TO_HOSPITAL
+            self.events.add(Event.SCENE_CLEARED)
+        else:
+            self._become_idle(crew)
+        self._release(crew)
+
+    def _begin_handover(self, crew: Crew, walk_s: float) -> None:
+        crew.status = Status.HANDOVER
+        crew.due_s = self._driver.now_s + 2 * walk_s
+        handover_s = fmean(service.handover_s for service, _ in crew.load)
+        self._hold(crew, 2 * walk_s + handover_s, self._end_handover)
+
+    def _end_handover(self, crew: Crew) -> None:
+        crew.load, crew.wanted_hospital, crew.due_s = [], None, self._driver.now_s
+        self._become_idle(crew)
+        self._release(crew)
+
+    def _become_idle(self, crew: Crew) -> None:
+        if crew.status is not Status.IDLE:
+            crew.status, crew.goal = Status.IDLE, None
+            self.events.add(Event.UNIT_FREE)
+
+    def _start_backing_out(self, crew: Crew) -> bool:
+        """Begin to leave a dead end in which a closure has caught a crew, if there is a way."""
+        segment, offset_m = crew.position
+        if self.period.has_way_on[segment]:
+            return False
+        network = self._city.network
+        behind, ahead = int(network.from_index[segment]), int(network.to_index[segment])
+        ahead_m = float(network.length_m[segment]) - offset_m
+        back_m, on_m = (
+            offset_m + self.period.escape_m[behind],
+            ahead_m + self.period.escape_m[ahead],
+        )
+        if min(back_m, on_m) == math.inf:
+            return False
+        self._halt(crew)
+        if back_m <= on_m:
+            # It does not enter this segment again, so the leg keeps the time of the first entry.
+            self._driver.log.append(Shunt(crew.number, segment, math.nan, reversing=True))
+        landmark, distance_m = (behind, offset_m) if back_m <= on_m else (ahead, ahead_m)
+        duration_s = self._turnaround_s + distance_m / BACKING_MPS
+        self._hold(crew, duration_s, partial(self._back_out, landmark=landmark))
+        return True
+
+    def _back_out(self, crew: Crew, landmark: int) -> None:
+        """Take one more segment of the way out, at a crawl."""
+        if self.period.escape_m[landmark] == math.inf:
+            self._hold(crew, RETRY_S, partial(self._back_out, landmark=landmark))
+            return
+        network = self._city.network
+        segment, reversing = self.period.escape_step(landmark)
+        self._driver.log.append(Shunt(crew.number, segment, self._driver.now_s, reversing))
+        crew.position = Position(segment, 0.0)
+        if self.period.escape_m[landmark] == 0:
+            self._release(crew)
+            return
+        onward = int((network.from_index if reversing else network.to_index)[segment])
+        duration_s = network.length_m[segment] / BACKING_MPS
+        self._hold(crew, duration_s, partial(self._back_out, landmark=onward))

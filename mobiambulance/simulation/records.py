@@ -1,0 +1,106 @@
+"""Turn a finished run into tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mobiambulance.io.slots import slot_floor
+from mobiambulance.io.times import to_seconds, to_timestamps
+from mobiambulance.simulation.driving import Shunt, Trip
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
+    from mobiambulance.arrays import Bools, Floats
+    from mobiambulance.simulation.calls import Call
+
+
+def request_table(
+    requests: pd.DataFrame, calls: Mapping[str, Call], reachable: Bools
+) -> pd.DataFrame:
+    """Return a row for each request. It is served once its last patient has been reached."""
+    served, patients_served = {}, np.zeros(len(requests), dtype=np.int64)
+    for row, name in enumerate(requests["request_id"]):
+        if (call := calls.get(name)) and call.pickups:
+            patients_served[row] = sum(pickup.patients for pickup in call.pickups)
+            if call.request.patients == 0:
+                last = max(call.pickups, key=lambda pickup: pickup.time_s)
+                served[row] = (last.ambulance_id, last.time_s, last.driving_delay_s, last.walk_s)
+    types = {"ambulance_id": "str", "time_s": float, "driving_delay_s": float, "walk_s": float}
+    pickups = pd.DataFrame(served.values(), index=list(served), columns=list(types))
+    pickups = pickups.astype(types).reindex(range(len(requests)))
+    called_s, pickup_s = requests["time_s"].to_numpy(), pickups["time_s"].to_numpy()
+    lost = np.where(reachable | (patients_served > 0), "expired", "unreachable")
+    return pd.DataFrame(
+        {
+            "request_id": requests["request_id"],
+            "outcome": np.where(np.isnan(pickup_s), lost, "served"),
+            "ambulance_id": pickups["ambulance_id"],
+            "wait_s": pickup_s - called_s,
+            "driving_delay_s": pickups["driving_delay_s"],
+            "walk_s": pickups["walk_s"],
+            "call_time": to_timestamps(called_s),
+            "pickup_time": to_timestamps(pickup_s),
+            **{name: requests[name] for name in ("latitude", "longitude", "priority", "patients")},
+            "patients_served": patients_served,
+        }
+    )
+
+
+def leg_table(log: Sequence[Trip | Shunt], names: Sequence[str]) -> pd.DataFrame:
+    """Return every segment that each ambulance entered, in the order driven."""
+    ordered = sorted(log, key=lambda entry: entry.crew)
+    segments = [[e.segment] if isinstance(e, Shunt) else e.segments[1:] for e in ordered]
+    times_s = [[e.enter_s] if isinstance(e, Shunt) else e.times_s[1:-1] for e in ordered]
+    counts = list(map(len, segments))
+    crews = np.repeat([entry.crew for entry in ordered], counts)
+    reversing = [isinstance(entry, Shunt) and entry.reversing for entry in ordered]
+    # Rounding down keeps an entry just before a closure on the right side of it.
+    enter_s = np.floor(pd.Series(np.concatenate(times_s)).ffill().to_numpy() * 1000) / 1000
+    return pd.DataFrame(
+        {
+            "ambulance_id": pd.array(list(names), dtype="str").take(crews),
+            "segment_id": np.concatenate(segments).astype(np.int32),
+            "enter_time": to_timestamps(enter_s),
+            "reversing": np.repeat(reversing, counts),
+        }
+    )
+
+
+def slot_table(
+    requests: pd.DataFrame, starts_s: Floats, timezone: str, slot_minutes: int, fleet: int
+) -> pd.DataFrame:
+    """Return the two measures of Yan et al. for each slot, counted where the pick-up falls."""
+    served = requests[requests["outcome"] == "served"]
+    call_slot = slot_floor(to_seconds(requests["call_time"]), timezone, slot_minutes)
+    pickup_slot = slot_floor(to_seconds(served["pickup_time"]), timezone, slot_minutes)
+    by_slot = served.groupby(pickup_slot)
+    count = by_slot.size().reindex(starts_s, fill_value=0).to_numpy()
+    means = by_slot[["driving_delay_s", "wait_s"]].mean().reindex(starts_s)
+    return pd.DataFrame(
+        {
+            "slot_start": to_timestamps(starts_s),
+            "requests": np.bincount(np.searchsorted(starts_s, call_slot), minlength=len(starts_s)),
+            "served": count,
+            "served_per_ambulance": count / fleet,
+            "mean_driving_delay_s": means["driving_delay_s"].to_numpy(),
+            "mean_wait_s": means["wait_s"].to_numpy(),
+        }
+    )
+
+
+def run_measures(requests: pd.DataFrame, expiry_s: float) -> dict[str, float]:
+    """Return a run's totals and waits. The capped wait counts an unserved request as expired."""
+    outcome, wait_s = requests["outcome"], requests["wait_s"]
+    return {
+        "requests": len(requests),
+        **{name: int((outcome == name).sum()) for name in ("served", "expired", "unreachable")},
+        "patients_served": int(requests["patients_served"].sum()),
+        "mean_wait_s": wait_s.mean(),
+        "p90_wait_s": wait_s.quantile(0.9),
+        "mean_capped_wait_s": wait_s.fillna(expiry_s).mean(),
+        "mean_driving_delay_s": requests["driving_delay_s"].mean(),
+    }

@@ -1,0 +1,88 @@
+"""The result of an evaluation, and the statistics over its replications."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from itertools import permutations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+COMPARED = ("served", "mean_capped_wait_s", "mean_wait_s", "p90_wait_s", "mean_driving_delay_s")
+_RUN = ["policy", "knowledge"]
+_DIFFERENCE_TYPES = {
+    **dict.fromkeys([*_RUN, "baseline_policy", "baseline_knowledge", "measure"], "str"),
+    **dict.fromkeys(["difference", "ci_low", "ci_high"], "float64"),
+    "replications": "int64",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The tables of ``evaluation/``, each with `policy` and `knowledge` columns.
+
+    Attributes
+    ----------
+    requests
+        What became of each request in each run.
+    legs
+        Every segment that an ambulance drove.
+    slots
+        Requests served for each ambulance, and their driving delay, in each slot.
+    runs
+        The totals of each replication.
+    differences
+        Each policy minus each other, with 95% intervals over the paired replications.
+    """
+
+    requests: pd.DataFrame
+    legs: pd.DataFrame
+    slots: pd.DataFrame
+    runs: pd.DataFrame
+    differences: pd.DataFrame
+
+    def __repr__(self) -> str:
+        shown = [*_RUN, "requests", "served", "expired", "unreachable", "mean_wait_s", "p90_wait_s"]
+        return self.summary[shown].round(1).to_string(index=False)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row for each policy and knowledge: the mean over the replications."""
+        groups = self.runs.drop(columns="replication").groupby([*_RUN, "simulator"], sort=False)
+        means = groups.mean().assign(replications=groups.size())
+        counts = self.runs.select_dtypes("integer").columns.intersection(means.columns)
+        whole = [name for name in counts if (means[name] % 1 == 0).all()]
+        return means.astype(dict.fromkeys(whole, "int64")).reset_index()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the five tables by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``evaluate --json`` prints."""
+        parts = {"runs": self.summary, "replications": self.runs, "differences": self.differences}
+        return {
+            name: table.astype(object).where(table.notna(), None).to_dict("records")
+            for name, table in parts.items()
+        }
+
+
+def paired_differences(runs: pd.DataFrame) -> pd.DataFrame:
+    """Compare every two policies replication by replication, with Student's t intervals."""
+    rows = list(_difference_rows(runs))
+    return pd.DataFrame(rows, columns=list(_DIFFERENCE_TYPES)).astype(_DIFFERENCE_TYPES)
+
+
+def _difference_rows(runs: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    groups = [(key, run.set_index("replication")) for key, run in runs.groupby(_RUN, sort=False)]
+    for (name, run), (baseline_name, baseline) in permutations(groups, 2):
+        for measure in COMPARED:
+            gaps = (run[measure] - baseline[measure]).dropna()
+            margin = stats.t.ppf(0.975, len(gaps) - 1) * gaps.sem() if len(gaps) > 1 else np.nan
+            mean = gaps.mean()
+            yield *name, *baseline_name, measure, mean, mean - margin, mean + margin, len(gaps)
