@@ -83,7 +83,10 @@ class Experiment:
                     table.insert(0, "policy", contender.name)
                     parts[name].append(table)
         joined = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
-        return Evaluation(**joined, differences=paired_differences(joined["runs"]))
+        closures = records.closure_table(self._world.ground.closures)
+        return Evaluation(
+            **joined, differences=paired_differences(joined["runs"]), closures=closures
+        )
 
     def _run_one(
         self, contender: Contender, replication: int, seed: int, traffic: str | None

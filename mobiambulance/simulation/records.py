@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from mobiambulance.arrays import Bools, Floats
     from mobiambulance.simulation.calls import Call
+    from mobiambulance.status.closures import Closures
 
 
 def request_table(
@@ -88,6 +89,16 @@ def slot_table(
             "served_per_ambulance": count / fleet,
             "mean_driving_delay_s": means["driving_delay_s"].to_numpy(),
             "mean_wait_s": means["wait_s"].to_numpy(),
+        }
+    )
+
+
+def closure_table(closures: Closures) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "segment_id": closures.segment_id.astype(np.int32),
+            "start": to_timestamps(closures.start_s),
+            "end": to_timestamps(closures.end_s),
         }
     )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -24,7 +24,7 @@ _DIFFERENCE_TYPES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The tables of ``evaluation/``, each with `policy` and `knowledge` columns.
+    """The tables of ``evaluation/``. All but `closures` name the `policy` and `knowledge`.
 
     Attributes
     ----------
@@ -38,6 +38,8 @@ class Evaluation:
         The totals of each replication.
     differences
         Each policy minus each other, with 95% intervals over the paired replications.
+    closures
+        The true closures: ``segment_id, start, end``, null where there is no bound.
     """
 
     requests: pd.DataFrame
@@ -45,6 +47,7 @@ class Evaluation:
     slots: pd.DataFrame
     runs: pd.DataFrame
     differences: pd.DataFrame
+    closures: pd.DataFrame
 
     def __repr__(self) -> str:
         shown = [*_RUN, "requests", "served", "expired", "unreachable", "mean_wait_s", "p90_wait_s"]
@@ -60,7 +63,7 @@ class Evaluation:
         return means.astype(dict.fromkeys(whole, "int64")).reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the five tables by name."""
+        """Return the tables by name."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,6 +86,6 @@ def _difference_rows(runs: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
     for (name, run), (baseline_name, baseline) in permutations(groups, 2):
         for measure in COMPARED:
             gaps = (run[measure] - baseline[measure]).dropna()
-            margin = stats.t.ppf(0.975, len(gaps) - 1) * gaps.sem() if len(gaps) > 1 else np.nan
+            margin = stdtrit(len(gaps) - 1, 0.975) * gaps.sem() if len(gaps) > 1 else np.nan
             mean = gaps.mean()
             yield *name, *baseline_name, measure, mean, mean - margin, mean + margin, len(gaps)

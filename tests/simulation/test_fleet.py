@@ -18,15 +18,15 @@ def waits(result):
 
 
 def test_call_scene_hospital_handover_and_free_again(ladder):
-    requests = ladder.requests((0, 1200, 0), (1, 500, 0))
+    requests = ladder.requests((0, 700, 0), (1, 500, 0))
     result = ladder.run(requests, starts=["AB"], rules=ALL_CARRIED)
     first = draw_services(["r0"], ALL_CARRIED, 0, 0)[0]
-    to_hospital_s = 80 + U_TURN_S + 100 + 90
+    to_hospital_s = 30 + U_TURN_S + 90
     onward_s = 10 + U_TURN_S + 50
-    free_s = 120 + first.scene_s + to_hospital_s + first.handover_s
-    assert waits(result) == [120, free_s + onward_s - 1]
-    assert result.requests["driving_delay_s"].tolist() == pytest.approx([120, onward_s], abs=2)
-    assert ladder.way(result) == "AB BC CB BA AB"
+    free_s = 70 + first.scene_s + to_hospital_s + first.handover_s
+    assert waits(result) == [70, free_s + onward_s - 1]
+    assert result.requests["driving_delay_s"].tolist() == pytest.approx([70, onward_s], abs=2)
+    assert ladder.way(result) == "AB BA AB"
 
 
 def test_a_request_expires_after_thirty_minutes(ladder):
