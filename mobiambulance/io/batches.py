@@ -69,7 +69,7 @@ def table_format(path: PathLike) -> str:
     if start.startswith(_VECTOR_MAGIC):
         return "vector"
     text = decode(start).lstrip()
-    if "\0" in text[:2000].rstrip("\0"):
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000].rstrip("\0"))) > 8:
         raise InputError(f"{path} is not a table in a format we read. Save it as CSV or Parquet.")
     if re.match(r"<(\?xml|gpx|kml|!--|osm|html|!doctype)", text, re.IGNORECASE):
         return "gpx" if "<gpx" in text[:5000] else "vector"

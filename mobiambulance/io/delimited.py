@@ -28,16 +28,14 @@ def read_delimited(path: PathLike, wanted: Sequence[Column], options: ReadOption
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
     with open_text(path, options.encoding) as text:
         chunks = line_chunks(text, str(path))
-        *head, rest = next(chunks, "").lstrip("\ufeff").split("\n", HEADER_SEARCH_ROWS)
-        if len(head) < HEADER_SEARCH_ROWS:
-            head, rest = [*head, rest], ""
+        opening = next(chunks, "").lstrip("\ufeff").split("\n", HEADER_SEARCH_ROWS)
+        head = opening[:HEADER_SEARCH_ROWS]
         if not any(line.strip() for line in head):
             raise InputError(f"{path} is empty.")
         separator, names, skipped = _find_header(head, wanted, options)
         positions = resolve(names, wanted, options, str(path))
         line_number = skipped + 1
-        first = "".join(f"{line}\n" for line in head[skipped:]) + rest
-        for chunk in itertools.chain([first], chunks):
+        for chunk in itertools.chain(["\n".join(opening[skipped:])], chunks):
             body = chunk.rstrip("\n") + "\n"
             yield _parse_regular(body, separator, names, positions, line_number) or raw_from_rows(
                 _parse_irregular(body, separator, line_number), names, positions

@@ -46,4 +46,4 @@ def _slot_edges(from_s: float, to_s: float, timezone: str, slot_minutes: int) ->
     ticks_s = np.arange(from_s // step_s * step_s - step_s, to_s, step_s, dtype=np.float64)
     clock_s = ticks_s + utc_offsets_s(ticks_s, timezone)
     is_edge = (clock_s[1:] % slot_s == 0) | (np.diff(clock_s // slot_s) > 0)
-    return ticks_s[1:][is_edge]
+    return np.compress(is_edge, ticks_s[1:])

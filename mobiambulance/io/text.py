@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _AS_WINDOWS_1252 = "mobiambulance.cp1252"
 
 logger = logging.getLogger(__name__)
@@ -42,12 +43,11 @@ def detect_encoding(start: bytes) -> str:
     head = start[:400]
     if head.count(0) > len(head) / 4:
         return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        if not start.startswith(codecs.BOM_UTF8):
-            return _code_page(start)
-    return "utf-8-sig"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    stray = text.count("\ufffd")
+    well_formed = len(text) - len(text.encode("ascii", "ignore")) - stray
+    is_utf8 = well_formed >= 3 * stray or start.startswith(codecs.BOM_UTF8)
+    return "utf-8-sig" if is_utf8 else _code_page(start)
 
 
 def _code_page(start: bytes) -> str:
@@ -55,7 +55,7 @@ def _code_page(start: bytes) -> str:
     if re.search(rb"[\x80-\xff]{4}", start):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(start).best():
+        if best := from_bytes(start, cp_isolation=_WINDOWS_CODE_PAGES).best():
             return best.encoding
     return "cp1252"
 

@@ -123,7 +123,7 @@ def _from_numbers(numbers: Floats, timezone: str) -> Floats:
     if len(known) and known.min() > 36_500 and known.max() < 55_000 and (known % 1).any():
         # A spreadsheet's days since 1900; as epoch seconds they would be 1 January 1970.
         return _from_local_clock(np.round((numbers - _EXCEL_DAY_OF_1970) * 86_400), timezone)
-    times_s = numbers / np.select(
+    times_s: Floats = numbers / np.select(
         [numbers > 1e17, numbers > 1e14, numbers > 1e11], [1e9, 1e6, 1e3], 1
     )
     compact = (numbers > 1.97e13) & (numbers < 2.2e13)  # 20241011090000

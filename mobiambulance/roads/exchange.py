@@ -125,10 +125,8 @@ def to_networkx(network: Network) -> nx.MultiDiGraph[int]:
         travel_time=network.travel_time_s,
         oneway=network.reverse < 0,
     )
-    graph.add_edges_from(
-        (edge.pop("from_node"), edge.pop("to_node"), edge["segment_id"], edge)
-        for edge in segments.to_dict("records")
-    )
+    for edge in segments.to_dict("records"):
+        graph.add_edge(edge.pop("from_node"), edge.pop("to_node"), edge["segment_id"], **edge)
     return graph
 
 

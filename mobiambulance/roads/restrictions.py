@@ -65,7 +65,7 @@ class _Lookup:
     def runs(self, restriction: Restriction) -> list[Run]:
         """Return the runs of segments that the relation's members spell out."""
         network = self._network
-        found = []
+        found: list[Run] = []
         for way in restriction.from_ways:
             for segment in _rows(self._way_ids, way, self._by_way):
                 if restriction.via_ways or network.to_node[segment] in restriction.via_nodes:

@@ -26,6 +26,8 @@ _XML_ROOT = re.compile(r"<(osm|graphml|net)[\s>]")
 
 def read_map(source: Any) -> RoadMap:
     """Read a file, place name, bounding box, GeoDataFrame, networkx graph or Network."""
+    if isinstance(source, RoadMap):
+        return source
     named = isinstance(source, str | os.PathLike)
     try:
         return _read_named(source) if named else RoadMap(_from_object(source))

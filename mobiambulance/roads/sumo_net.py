@@ -90,5 +90,6 @@ def _to_degrees(net: Any, xy_m: Any) -> tuple[Any, Any]:
             "it is not tied to the Earth (its <location> has no projParameter), so GPS and "
             "requests cannot be placed on it. Build it with netconvert from geographic input"
         ) from error
-    lon, lat = projection(*(xy_m - net.getLocationOffset()).T, inverse=True)
+    x_m, y_m = (xy_m - net.getLocationOffset()).T
+    lon, lat = projection(x_m, y_m, inverse=True)
     return lon.round(7), lat.round(7)

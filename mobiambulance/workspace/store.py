@@ -20,6 +20,8 @@ from mobiambulance.workspace.transaction import MANIFEST, Transaction, finish_jo
 
 FORMAT_VERSION = 1
 _WRITER_LOCK = ".writer.lock"
+# Personal data, which users may delete while they keep the flows counted from it.
+_DISPENSABLE = {"trajectories"}
 _COMMAND_OF_STAGE = {"evaluation": "evaluate"}
 
 logger = logging.getLogger(__name__)
@@ -171,7 +173,9 @@ class Workspace:
             "built_from": transaction.built_from,
             "upstream": sources,
             "timezone": manifest["timezone"],
-            "paths": sorted(kept - {name.rstrip("/") for name in replaced} | written),
+            "paths": sorted(
+                (kept - {name.rstrip("/") for name in replaced} | written) - _DISPENSABLE
+            ),
         }
         return manifest
 

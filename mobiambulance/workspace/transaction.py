@@ -20,6 +20,7 @@ from mobiambulance.workspace.folder import Folder
 MANIFEST = "workspace.json"
 _STAGING = "_staging"
 _JOURNAL = "_journal.json"
+_OUR_SUFFIXES = (".parquet", ".json", ".npz", ".arrow", ".crc", "_SUCCESS")
 _COMMIT_LOCK = ".commit.lock"
 
 
@@ -80,7 +81,13 @@ class Transaction:
     def commit(self, manifest: dict[str, Any]) -> None:
         written = self.written_files()
         self.write_bytes(MANIFEST, (json.dumps(manifest, indent=2, default=str) + "\n").encode())
-        stored = {name for removed in self._removed for name in self._folder.list_files(removed)}
+        stored = {
+            name
+            for removed in self._removed
+            for name in self._folder.list_files(removed)
+            # A user's own files in a stage's folder are not ours to delete.
+            if name == removed or name.endswith(_OUR_SUFFIXES)
+        }
         journal = {"move": [*written, MANIFEST], "delete": sorted(stored - set(written))}
         draft = f"{_STAGING}/{_JOURNAL}"
         self._folder.write_bytes(draft, json.dumps(journal).encode())

@@ -1,0 +1,355 @@
+import bz2
+import gzip
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import unquote_plus
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import osmium
+import osmnx
+import pandas as pd
+import pyproj
+import pytest
+import shapely
+
+from mobiambulance.errors import InputError, MobiAmbulanceError
+from mobiambulance.roads import exchange
+from mobiambulance.roads.projection import Projection
+from mobiambulance.roads.routing import Router
+from mobiambulance.roads.sources import read_map
+from mobiambulance.roads.stage import load_hospitals, load_network, network_fingerprint
+from mobiambulance.roads.tags import interpret, parse_speed_kph
+from mobiambulance.sumo_bridge.install import run_program
+from mobiambulance.workspace import Workspace
+
+#  7 - 8 - 9      A grid of 3 by 3, about 100 m apart. Node 10 is a bend between 1 and 2.
+#  4 - 5 - 6      Ways 1-6 run east and ways 7-12 north, one block each.
+#  1 - 2 - 3
+NODES = {n + 1: (-83 + n % 3 * 0.0012, 40 + n // 3 * 0.0009) for n in range(9)}
+NODES[10] = (-82.9994, 39.9999)
+BLOCKS = [(1, 10, 2), (2, 3), (4, 5), (5, 6), (7, 8), (8, 9), *((n, n + 3) for n in range(1, 7))]
+STREET = {"highway": "residential", "name": "Main &amp; &lt;b&gt;"}
+
+
+def osm(ways=None, nodes=None, node_tags=None, relations=()):
+    def tagged(tags):
+        return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+
+    node_tags = node_tags or {}
+    parts = [
+        f'<node id="{n}" lon="{lon:.7f}" lat="{lat:.7f}">{tagged(node_tags.get(n, {}))}</node>'
+        for n, (lon, lat) in (NODES | (nodes or {})).items()
+    ]
+    streets = {n: (chain, STREET) for n, chain in enumerate(BLOCKS, start=1)}
+    for n, (chain, tags) in (streets | (ways or {})).items():
+        references = "".join(f'<nd ref="{node}"/>' for node in chain)
+        parts.append(f'<way id="{n}">{references}{tagged(tags)}</way>')
+    for n, (members, tags) in enumerate(relations, start=1):
+        listed = "".join(f'<member type="{t}" ref="{r}" role="{role}"/>' for t, r, role in members)
+        parts.append(f'<relation id="{n}">{listed}{tagged(tags)}</relation>')
+    return '<?xml version="1.0"?>\n<osm version="0.6">\n' + "\n".join(parts) + "\n</osm>"
+
+
+def restriction(kind, first, via, last, **tags):
+    members = [("way", first, "from"), (*via, "via"), ("way", last, "to")]
+    return members, {"type": "restriction", "restriction": kind, **tags}
+
+
+def chains(network):
+    return [tuple(c.tolist()) for c in np.split(network.point_ids, network.point_offsets[1:-1])]
+
+
+def banned(network):
+    runs = [*network.banned_turns.tolist(), *network.banned_paths]
+    return {(network.from_node[run[0]], *network.to_node[list(run)]) for run in runs}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, name="map.osm"):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_map(tmp_path / name)
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    ("text", "kph"),
+    [
+        ("50", 50), ("35 mph", 56.327), ("50;70", 50), ("25;35 mph", 40.234), ("RO:urban", 50),
+        ("DE:zone:30", 30), ("DE:zone30", 30), ("none", 130), ("signals", None), ("0", None),
+    ],
+)  # fmt: skip
+def test_speed_limits(text, kph):
+    assert parse_speed_kph(text) == pytest.approx(kph, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("tags", "drivable", "public"),
+    [
+        ({"oneway": "-1"}, (False, True), True),
+        ({"oneway": "reversible"}, None, None),
+        ({"junction": "roundabout"}, (True, False), True),
+        ({"highway": "motorway"}, (True, False), True),
+        ({"highway": "motorway", "oneway": "no"}, (True, True), True),
+        ({"oneway": "yes", "oneway:emergency": "no"}, (True, True), True),
+        ({"access": "no"}, None, None),
+        ({"access": "no", "motor_vehicle": "yes"}, (True, True), True),
+        ({"access": "no", "emergency": "yes"}, (True, True), False),
+        ({"access": "private"}, (True, True), False),
+        ({"highway": "service", "service": "emergency_access"}, (True, True), False),
+        ({"highway": "footway"}, None, None),
+        ({"highway": "pedestrian", "emergency": "designated"}, (True, True), False),
+        ({"highway": "construction"}, None, None),
+    ],
+)
+def test_direction_and_access(tags, drivable, public):
+    road = interpret({"highway": "residential"} | tags)
+    assert (road and road.drivable, road and any(road.public)) == (drivable, public)
+
+
+def test_one_map_saved_many_ways(read, tmp_path):
+    text = osm(relations=[restriction("no_left_turn", 3, ("node", 5), 11)])
+    expected = network_fingerprint(read(text).network)
+    with osmium.SimpleWriter(tmp_path / "map.osm.pbf") as writer:
+        for item in osmium.FileProcessor(tmp_path / "map.osm"):
+            writer.add(item)
+    lines = text.split("\n")
+    forms = [
+        (tmp_path / "map.osm.pbf").read_bytes(),
+        gzip.compress(text.encode()),
+        bz2.compress(text.encode()),
+        text.encode("utf-8-sig"),
+        text.encode("utf-16"),
+        "\r\n".join([*lines[:2], *lines[-2:1:-1], lines[-1]]),
+    ]
+    assert {network_fingerprint(read(form, "map.any").network) for form in forms} == {expected}
+
+
+def test_awkward_ways(read):
+    nodes = {20: (-83.001, 40.0004), 21: (-82.997, 40.0004), 22: NODES[9], -1: (-82.996, 40.002)}
+    nodes |= {23: (-82.997, 40.003), 24: (-82.998, 40.003)}
+    one_way = STREET | {"oneway": "yes"}
+    ways = {
+        20: ((20, 21), one_way | {"bridge": "yes"}),  # crosses three streets and meets none
+        21: ((9, 9, 22), one_way),  # a repeated node, and no length
+        22: ((9, 23, 24, 9), one_way),  # a loop
+        23: ((6, -1, 999, 3), one_way),  # an editor's new node; one beyond the extract
+        24: ((1, 2), one_way),  # parallel to way 1
+    }
+    network = read(osm(ways, nodes)).network
+    assert chains(network)[24:] == [(20, 21), (9, 22), (9, 23, 24, 9), (6, -1), (1, 2)]
+    assert network.reverse.tolist() == [n ^ 1 for n in range(24)] + [-1] * 5
+    assert network.core[24:].tolist() == [False, False, True, False, True]
+    assert (network.travel_time_s > 0).all()
+
+
+def test_a_bollard_cuts_its_street(read):
+    network = read(osm(node_tags={10: {"barrier": "bollard"}})).network
+    assert network.segment_count == 22
+    assert read(osm(node_tags={10: {"barrier": "gate"}})).network.segment_count == 24
+
+
+def test_restrictions(read):
+    relations = [
+        restriction("no_left_turn", 3, ("node", 5), 11),
+        restriction("only_straight_on", 1, ("node", 2), 2),
+        restriction("no_u_turn", 12, ("node", 9), 12),
+        restriction("no_u_turn", 7, ("way", 3), 8),
+        restriction("no_right_turn", 4, ("node", 6), 9, **{"except": "bus;emergency"}),
+        restriction("only_left_turn", 5, ("node", 8), 999),
+    ]
+    network = read(osm(relations=relations)).network
+    assert banned(network) == {(4, 5, 8), (1, 2, 1), (1, 2, 5), (6, 9, 6), (1, 4, 5, 2)}
+    start, goal = chains(network).index((1, 4)), chains(network).index((5, 2))
+    assert len(Router(network, obey_restrictions=False).tree_from(start).path(goal)) == 3
+    assert len(Router(network).tree_from(start).path(goal)) > 3
+
+
+def test_hospitals_are_nodes_ways_and_relations(read):
+    def square(first, lon):
+        corners = [(lon, 40.0), (lon + 0.001, 40.0), (lon + 0.001, 40.001), (lon, 40.001)]
+        return dict(enumerate(corners, start=first))
+
+    nodes = square(30, -83.004) | square(40, -82.996) | {50: (-83.0035, 40.0005)}
+    hospital = {"amenity": "hospital"}
+    ways = {30: ((30, 31, 32, 33, 30), hospital), 40: ((40, 41, 42, 43, 40), {})}
+    tags = {
+        50: hospital | {"name": "West"},
+        8: hospital | {"name": "North"},
+        2: hospital | {"name": "Day clinic", "emergency": "no"},
+        1: {"amenity": "fire_station"},
+    }
+    relation = [("way", 40, "outer")], hospital | {"type": "multipolygon", "name": "East"}
+    road_map = read(osm(ways, nodes, tags, [relation]))
+    longitudes = dict(zip(road_map.hospitals.name, road_map.hospitals.longitude, strict=True))
+    assert longitudes == pytest.approx({"West": -83.0035, "East": -82.9955, "North": -82.9988})
+    assert len(road_map.stations) == 1
+
+
+def test_round_trips_lose_nothing(read, tmp_path):
+    relations = [
+        restriction("no_left_turn", 3, ("node", 5), 11),
+        restriction("no_u_turn", 7, ("way", 3), 8),
+    ]
+    network = read(osm(relations=relations)).network
+    exchange.to_geodataframe(network).to_parquet(tmp_path / "segments.parquet")
+    osmnx.save_graphml(exchange.to_networkx(network), tmp_path / "own.graphml")
+    sources = [exchange.to_geodataframe(network), exchange.to_networkx(network)]
+    for source in [*sources, tmp_path / "segments.parquet", tmp_path / "own.graphml"]:
+        again = read_map(source).network
+        assert network_fingerprint(again) == network_fingerprint(network)
+        assert again.name[0] == "Main & <b>"
+    assert banned(exchange.from_geodataframe(sources[0].iloc[2:])) == banned(network)
+
+
+@pytest.mark.parametrize("projected", [False, True])
+def test_osmnx_graphml(read, tmp_path, projected):
+    direct = read(osm({4: ((5, 6), STREET | {"oneway": "yes", "maxspeed": "20 mph"})})).network
+    graph = osmnx.graph_from_xml(tmp_path / "map.osm")
+    osmnx.save_graphml(osmnx.project_graph(graph) if projected else graph, tmp_path / "a.graphml")
+    network = read_map(tmp_path / "a.graphml").network
+    assert network.segment_count == graph.number_of_edges()
+    assert network.travel_time_s.sum() == pytest.approx(direct.travel_time_s.sum(), rel=1e-4)
+    assert (network.reverse < 0).sum() == 1
+
+
+def test_sumo_network_from_netconvert(read, tmp_path):
+    direct = read(osm(relations=[restriction("no_left_turn", 3, ("node", 5), 11)])).network
+    run_program(
+        "netconvert", "--osm-files", str(tmp_path / "map.osm"), "-o", str(tmp_path / "a.net.xml.gz")
+    )
+    network = read_map(tmp_path / "a.net.xml.gz").network
+    assert network.length_m.sum() == pytest.approx(direct.length_m.sum(), rel=1e-3)
+    assert network.bounds == pytest.approx(direct.bounds, abs=1e-5)
+    assert (4, 5, 8) in banned(network) and (4, 5, 6) not in banned(network)
+
+
+def test_lines_meet_at_ends_and_tees_but_not_where_they_cross(tmp_path):
+    lines = [
+        [(0, 0), (200, 0)],
+        [(100, 0.2), (100, 100)],
+        [(200.3, 0), (300, 0)],
+        [(50, -50), (50, 50)],
+    ]
+    layer = gpd.GeoDataFrame(
+        {"ONEWAY": ["B", "TF", "B", "B"], "SPEED_MPH": [25, 25, 25, None]},
+        geometry=[shapely.LineString(np.add(line, (330_000, 4_430_000))) for line in lines],
+        crs=32617,
+    )
+    layer.to_file(tmp_path / "streets.shp")
+    network = read_map(tmp_path / "streets.shp").network
+    graph = exchange.to_networkx(network)
+    assert sorted(map(len, nx.weakly_connected_components(graph))) == [2, 5]
+    (one_way,) = np.flatnonzero(network.reverse < 0)
+    assert graph.in_degree(network.from_node[one_way]) == 0
+    assert network.speed_kph[0] == pytest.approx(40.23, abs=0.01)
+
+
+@pytest.fixture
+def map_server(monkeypatch, tmp_path):
+    """Stands in for Nominatim and Overpass on loopback."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            outline = shapely.box(-83.01, 39.99, -82.99, 40.01).__geo_interface__
+            town = {
+                "geojson": outline, "boundingbox": ["39.99", "40.01", "-83.01", "-82.99"],
+                "lat": "40", "lon": "-83", "importance": 1, "display_name": "Gridville",
+            }  # fmt: skip
+            self.answer(json.dumps([town] if "Gridville" in self.path else []))
+
+        def do_POST(self):
+            server.queries.append(
+                unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            )
+            self.answer(server.extract)
+
+        def answer(self, text):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+    server = HTTPServer(("127.0.0.1", 0), Handler)
+    server.queries, server.extract = [], osm()
+    for setting in ("nominatim_url", "overpass_url"):
+        monkeypatch.setattr(osmnx.settings, setting, f"http://127.0.0.1:{server.server_port}/")
+    monkeypatch.setattr(osmnx.settings, "cache_folder", tmp_path)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_download(map_server):
+    assert read_map("Gridville, Ohio").network.segment_count == 24
+    assert read_map("-83.01,39.99,-82.99,40.01").network.segment_count == 24
+    assert "39.990000 -83.010000" in map_server.queries[1]
+    with pytest.raises(InputError, match="Nowhere"):
+        read_map("Nowhere")
+    with pytest.raises(InputError, match="no such file"):
+        read_map("gridville.osm.pbf")
+    map_server.extract = osm().replace("</osm>", "<remark> runtime error: timeout </remark></osm>")
+    with pytest.raises(MobiAmbulanceError, match="smaller area"):
+        read_map("-83.01,39.99,-82.99,40.01")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        (osm()[:-300], "damaged"),
+        ('<osm version="0.6"></osm>', "no drivable road"),
+        ("a,b\n1,2\n", "not in a format"),
+        ("<graphml><graph>", "damaged"),
+        ('<net version="1.9"><edge', "damaged"),
+        (json.dumps({"type": "Point", "coordinates": [1, 2]}), "no lines"),
+    ],
+    ids=range(7),
+)
+def test_a_bad_map_is_exit_2_and_makes_no_workspace(run_cli, tmp_path, content, cause):
+    (tmp_path / "map.osm").write_text(content)
+    code, out, err = run_cli("roads", tmp_path / "map.osm", "-w", tmp_path / "w")
+    assert (code, out) == (2, "") and cause in err and "map.osm" in err
+    assert not (tmp_path / "w").exists()
+
+
+def test_command(run_cli, read, tmp_path):
+    network = read(osm()).network
+    hospitals = tmp_path / "hospitals.csv"
+    hospitals.write_text("name,lat,lon\nNear,40.00045,-83.0003\nFar,41,-83\n")
+    arguments = ["roads", tmp_path / "map.osm", "-w", tmp_path / "w", "--hospitals", hospitals]
+    code, out, err = run_cli(*arguments, "--json")
+    assert code == 0 and json.loads(out)["timezone"] == "America/New_York" and "Far" in err
+    assert network_fingerprint(load_network(tmp_path / "w")) == network_fingerprint(network)
+    (hospital,) = load_hospitals(tmp_path / "w").itertuples()
+    assert chains(network)[hospital.segment_id] == (1, 4)
+    assert hospital.offset_m == pytest.approx(50, abs=0.5)
+    stored = gpd.read_parquet(tmp_path / "w/roads/segments.parquet")
+    assert stored.osm_nodes[1].tolist() == [2, 10, 1] and stored.crs == "EPSG:4326"
+    assert run_cli(*arguments, "--timezone", "UTC")[0] == run_cli(*arguments)[0] == 0
+    assert Workspace.open(tmp_path / "w").timezone == "UTC"
+    hospitals.write_text("name,lon,lat\nNear,40.00045,-83.0003\n")
+    code, _, err = run_cli(*arguments)
+    assert code == 2 and "swapped" in err
+    assert len(pd.read_parquet(tmp_path / "w/roads/hospitals.parquet")) == 1
+
+
+@pytest.mark.parametrize("centre", [(-83, 40), (179.99, -17), (18, 70), (0, 0)])
+def test_projected_lengths_are_geodesic(centre):
+    random = np.random.default_rng(0)
+    lon, lat = (np.add(centre, random.uniform(-0.5, 0.5, (200, 2))) + 180).T % 360 - 180
+    projection = Projection.around(lon, lat)
+    x_m, y_m = projection.forward(lon, lat)
+    true_m = pyproj.Geod(ellps="WGS84").line_lengths(lon, lat)
+    np.testing.assert_allclose(np.hypot(np.diff(x_m), np.diff(y_m)), true_m, rtol=3e-4)
+    np.testing.assert_allclose(projection.inverse(x_m, y_m), (lon, lat), atol=1e-9)
+
+
+def test_real_city_has_the_segments_counted_independently(data_dir):
+    network = read_map(data_dir / "san-francisco/san-francisco.osm.pbf").network
+    assert round(network.segment_count, -2) == 41_700
