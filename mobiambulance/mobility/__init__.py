@@ -1,0 +1,1 @@
+"""From GPS fixes to trajectories, flows and visits, on Spark or in process."""

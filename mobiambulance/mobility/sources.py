@@ -1,0 +1,165 @@
+"""Find the GPS files that a user names, tell them apart, and cut large ones into parts."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import quote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import fs
+
+from mobiambulance.errors import InputError
+from mobiambulance.io.streams import damaged, open_raw
+
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".psv", ".tab", ".dat", ".parquet", ".pq", ".xlsx"}
+_TABLE_SUFFIXES |= {".jsonl", ".ndjson", ".json", ".geojson", ".gpx", ".gpkg", ".shp", ".fgb", ""}
+_PACKING_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip"}
+_ROWS_IN_PART = 2_000_000
+_BLOCK_BYTES = 1 << 20
+_WILDCARD = re.compile(r"[*?\[]")
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file. Its ``stamp`` changes when it is rewritten, which spares reading it to find out."""
+
+    location: str
+    size: int
+    stamp: str
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(
+            self.location.partition("?")[0] if "://" in self.location else self.location
+        ).name
+
+
+@dataclass(frozen=True)
+class Part:
+    """A whole file, or some row groups of a Parquet file."""
+
+    source: Source
+    size: int
+    first_row: int = 0
+    row_groups: tuple[int, ...] | None = None
+
+
+def find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
+    """Expand files, folders and globs, local or given as URIs. Each file is listed once."""
+    found: dict[str, Source] = {}
+    for pattern in map(os.fspath, patterns):
+        files = _remote_files(pattern) if "://" in pattern else _local_files(pattern)
+        if not files:
+            raise InputError(f"No GPS files at {pattern}. Give a file, a folder or a glob.")
+        for location, file in sorted(files.items()):
+            stamp = f"{file.path}:{file.size}:{file.mtime_ns}"
+            found.setdefault(location, Source(location, file.size, stamp))
+    if not found:
+        raise InputError("No GPS files were given. Give a file, a folder or a glob.")
+    return list(found.values())
+
+
+def inspect_source(source: Source) -> tuple[str, list[Part]]:
+    """Return a digest of a file's content, and the parts that can be read side by side."""
+    content = hashlib.sha256()
+    try:
+        with open_raw(source.location) as file:
+            is_parquet = file.read(4) == b"PAR1"
+            file.seek(0)
+            while block := file.read(_BLOCK_BYTES):
+                content.update(block)
+            parts = _parquet_parts(source, file) if is_parquet else []
+    except (OSError, pa.ArrowInvalid) as error:
+        raise damaged(source.location, error) from error
+    return content.hexdigest()[:32], parts if len(parts) > 1 else [Part(source, source.size)]
+
+
+@contextmanager
+def location_of(part: Part) -> Iterator[str]:
+    """Yield where to read a part: its source, or a temporary file of just its row groups."""
+    if part.row_groups is None:
+        yield part.source.location
+        return
+    with tempfile.TemporaryDirectory(prefix="mobiambulance-") as folder:
+        copy = str(Path(folder, part.source.name))
+        try:
+            with open_raw(part.source.location) as stream:
+                file = pq.ParquetFile(stream)
+                with pq.ParquetWriter(copy, file.schema_arrow, use_dictionary=False) as writer:
+                    for batch in file.iter_batches(row_groups=part.row_groups, use_threads=False):
+                        writer.write_batch(batch)
+        except (OSError, pa.ArrowException) as error:
+            raise damaged(part.source.location, error) from error
+        try:
+            yield copy
+        except InputError as error:
+            raise InputError(str(error).replace(copy, part.source.location)) from error
+
+
+def _parquet_parts(source: Source, file: Any) -> list[Part]:
+    metadata = pq.read_metadata(file)
+    rows = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+    parts, first_group, first_row, held = [], 0, 0, 0
+    for end_group, count in enumerate(rows, start=1):
+        held += count
+        if held >= _ROWS_IN_PART or end_group == len(rows):
+            size = source.size * held // max(metadata.num_rows, 1)
+            parts.append(Part(source, size, first_row, tuple(range(first_group, end_group))))
+            first_group, first_row, held = end_group, first_row + held, 0
+    return parts
+
+
+def _local_files(pattern: str) -> dict[str, Any]:
+    filesystem, given = fs.LocalFileSystem(), Path(pattern).expanduser()
+    names = [str(given)] if given.exists() else glob.glob(str(given), recursive=True)  # noqa: PTH207
+    paths = [Path(name).resolve().as_posix() for name in names]
+    return {file.path: file for path in paths for file in _files_at(filesystem, path)}
+
+
+def _remote_files(uri: str) -> dict[str, Any]:
+    address, _, query = uri.partition("?")
+    wildcard = _WILDCARD.search(address)
+    cut = address.rfind("/", 0, wildcard.start()) if wildcard else len(address)
+    try:
+        filesystem, root = fs.FileSystem.from_uri(address[:cut] + (f"?{query}" if query else ""))
+        files = _files_at(filesystem, root)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Cannot reach the GPS files at {address}: {error}") from error
+    if wildcard:
+        files = [file for file in files if PurePosixPath(file.path).match(root + address[cut:])]
+    base, options = address[:cut].rstrip("/"), f"?{query}" if query else ""
+    return {
+        base + quote(file.path.removeprefix(root.rstrip("/"))) + options: file for file in files
+    }
+
+
+def _files_at(filesystem: Any, path: str) -> list[Any]:
+    """Return a file, or the tables in a folder; not hidden files, markers or uploads under way."""
+    info = filesystem.get_file_info(path)
+    if info.type != fs.FileType.Directory:
+        return [info] if info.is_file else []
+    tables = []
+    for file in filesystem.get_file_info(fs.FileSelector(path, recursive=True)):
+        below = PurePosixPath(file.path).relative_to(path)
+        if not file.is_file or any(name.startswith((".", "_", "~$")) for name in below.parts):
+            continue
+        unpacked = below.with_suffix("") if below.suffix.lower() in _PACKING_SUFFIXES else below
+        is_notes = below.name.lower().startswith(("readme", "licen"))
+        if unpacked.suffix.lower() in _TABLE_SUFFIXES and not is_notes:
+            tables.append(file)
+        else:
+            logger.info("Passing over %s: name it on its own if it holds GPS fixes", file.path)
+    return tables

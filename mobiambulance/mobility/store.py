@@ -1,0 +1,165 @@
+"""Read what the flows stage stored.
+
+Times are epoch seconds, and select the slots that start in ``[from_s, to_s)``. Tables are sparse:
+a place and slot without a row counts zero.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+
+from mobiambulance.errors import InputError
+from mobiambulance.mobility import layout
+from mobiambulance.mobility.coverage import measure_coverage
+from mobiambulance.mobility.fixes import REJECTED
+from mobiambulance.mobility.periods import PERIOD_S, time_name
+from mobiambulance.mobility.verdicts import split_verdicts
+from mobiambulance.roads.stage import load_network
+from mobiambulance.workspace import Workspace, WorkspaceLike
+
+_LATEST_S = 2**33
+
+
+def read_flows(
+    workspace: WorkspaceLike,
+    from_s: float | None = None,
+    to_s: float | None = None,
+    *,
+    as_known: bool = False,
+    columns: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Return flow, speed and travel time for each segment and slot.
+
+    Parameters
+    ----------
+    as_known
+        By default a passage counts in the slot in which it began, and later fixes help to place
+        it. With ``as_known`` it counts in the slot whose fixes first showed that it had ended, and
+        nothing observed after that slot has any bearing on it.
+    columns
+        The columns to read; all by default.
+    """
+    return _read(workspace, "known" if as_known else "flows", from_s, to_s, columns)
+
+
+def read_turns(
+    workspace: WorkspaceLike, from_s: float | None = None, to_s: float | None = None
+) -> pd.DataFrame:
+    """Return the moves from segment to segment, U-turns included, as known at each slot's end."""
+    return _read(workspace, "turns", from_s, to_s)
+
+
+def read_visits(
+    workspace: WorkspaceLike,
+    from_s: float | None = None,
+    to_s: float | None = None,
+    *,
+    as_known: bool = True,
+) -> pd.DataFrame:
+    """Return where people are: ``visits``, ``trip_ends`` and ``devices`` for each area and slot.
+
+    Parameters
+    ----------
+    as_known
+        By default a stay counts in the slots in which a fix bore it out, and a trip's end once the
+        vehicle had not moved on, so nothing observed after a slot bears on it. Otherwise a stay
+        counts in every slot that it overlaps, and a trip's end when it happened.
+    """
+    visits = _read(workspace, "visits", from_s, to_s)
+    for name in ("visits", "trip_ends"):
+        known = visits.pop(f"known_{name}")
+        if as_known:
+            visits[name] = known
+    return visits[visits[["visits", "trip_ends", "devices"]].any(axis=1)].reset_index(drop=True)
+
+
+def read_feed(
+    workspace: WorkspaceLike, from_s: float | None = None, to_s: float | None = None
+) -> pd.DataFrame:
+    """Return the usable ``fixes`` and ``devices`` of each slot. A slot with no row had no feed."""
+    return _read(workspace, "feed", from_s, to_s)
+
+
+def flow_days(workspace: WorkspaceLike) -> list[date]:
+    """Return the local days that have any fix."""
+    starts = read_feed(workspace)["slot_start"]
+    return sorted(set(starts.dt.tz_convert(Workspace.open(workspace).timezone).dt.date))
+
+
+def read_quality(workspace: WorkspaceLike) -> dict[str, Any]:
+    """Return what became of every row fed so far, and the share of the roads that they watch."""
+    opened = Workspace.open(workspace)
+    counts = _read(opened, "quality", None, None).groupby("verdict")["fixes"].sum()
+    used, dropped = split_verdicts(counts.to_dict())
+    dropped |= json.loads(opened.read_bytes(layout.SUMMARY))["unreadable"]
+
+    network, columns = load_network(opened), ["segment_id", "supported_vehicles"]
+    passages = np.zeros(network.segment_count, dtype=np.int64)
+    for path in _files(opened, layout.FOLDER_OF_COUNT["known"]):
+        segment, supported = opened.read_table(path, columns).columns
+        np.add.at(passages, segment.to_numpy(), supported.to_numpy().astype(np.int64))
+    fed_s = len(read_feed(opened)) * opened.slot_minutes * 60
+    return {
+        "rows_read": sum(used.values()) + sum(dropped.values()),
+        "rows_kept": sum(used.values()),
+        "rows_dropped": dropped,
+        "rows_used": used,
+        "coverage": asdict(measure_coverage(network, passages, fed_s)),
+    }
+
+
+def read_rejected(workspace: WorkspaceLike, *, reason: str | None = None) -> pd.DataFrame:
+    """Return the dropped rows, with their ``file``, ``row`` and ``reason``. Personal data."""
+    opened = Workspace.open(workspace)
+    opened.require("flows")
+    filters = None if reason is None else [("reason", "=", reason)]
+    parts = [
+        opened.read_table(path, None, filters) for path in _files(opened, layout.REJECTED_ROWS)
+    ]
+    rows: pd.DataFrame = pa.concat_tables([REJECTED.empty_table(), *parts]).to_pandas()
+    return rows.sort_values(["file", "row"], ignore_index=True)
+
+
+def _files(workspace: Workspace, folder: str) -> list[str]:
+    return [
+        path
+        for path in workspace.list_files(folder)
+        if layout.period_of(path)[0] == folder and path.endswith(".parquet")
+    ]
+
+
+def _read(
+    workspace: WorkspaceLike,
+    count: str,
+    from_s: float | None,
+    to_s: float | None,
+    columns: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    opened, folder = Workspace.open(workspace), layout.FOLDER_OF_COUNT[count]
+    opened.require("flows")
+    first_s = 0.0 if from_s is None else min(max(from_s, 0), _LATEST_S)
+    end_s = _LATEST_S if to_s is None else min(max(to_s, 0), _LATEST_S)
+    earliest, latest = time_name(first_s // PERIOD_S * PERIOD_S), time_name(end_s)
+    stored = _files(opened, folder)
+    near = [path for path in stored if earliest <= layout.period_of(path)[1] <= latest]
+    low, high = (pa.scalar(round(s * 1e6), pa.timestamp("us", "UTC")) for s in (first_s, end_s))
+    try:
+        paths = [opened.path(path) for path in near or stored[:1] or [folder]]
+        table = ds.dataset(paths, format="parquet", filesystem=opened.filesystem).to_table(
+            columns=None if columns is None else list(columns),
+            filter=(ds.field("slot_start") >= low) & (ds.field("slot_start") < high),
+        )
+    except (pa.ArrowInvalid, OSError) as error:
+        raise InputError(
+            f"Cannot read {opened.path(folder)} ({error}). If it is damaged, delete the folder "
+            f"{layout.FLOWS} and run `mobiambulance flows` again."
+        ) from error
+    frame: pd.DataFrame = table.to_pandas()
+    return frame
