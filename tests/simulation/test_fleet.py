@@ -14,7 +14,8 @@ ALL_CARRIED = Rules(scene_s=300, handover_s=300, transport_share=1)
 
 
 def waits(result):
-    return pytest.approx(result.requests["wait_s"].tolist(), abs=4, nan_ok=True)
+    """Every drive, scene and handover is rounded up to the clock's whole seconds."""
+    return pytest.approx(result.requests["wait_s"].tolist(), abs=5, nan_ok=True)
 
 
 def test_call_scene_hospital_handover_and_free_again(ladder):
