@@ -1,7 +1,8 @@
 """Dijkstra's search between points on streets, which stops as soon as it has found enough.
 
 The same code runs forward from ambulances or backward from patients. Goals join the graph as
-extra vertices numbered after the junctions, so they come off the heap in order of arrival.
+extra vertices numbered after the junctions, so they are found in order of arrival. The queue is
+a ring of buckets an eighth of a second wide (Brown's calendar queue), which beats a heap on roads.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from mobiambulance.roads.turn_graph import U_TURN_S
 
 WALK_WEIGHT = 2.0
 """A crew walks there and back, so in choosing where to stop a walk counts twice."""
+_BUCKETS = 4096
+_PER_S = 8.0
 
 
 class Graph(NamedTuple):
@@ -47,14 +50,20 @@ class Ports(NamedTuple):
 
 
 class _Labels(NamedTuple):
-    """``via`` is the segment by which a junction was reached, or the port for a goal."""
+    """``via`` is the segment by which a junction was reached, or the port for a goal.
+
+    Queue entries count from 1. Each has an ``item``, a ``key_s`` and a ``link`` to the next entry
+    in its ``bucket``.
+    """
 
     cost_s: Floats
     parent: Ints
     via: Ints
     settled: Ints
-    heap_key: Floats
-    heap_item: Ints
+    bucket: Ints
+    link: Ints
+    item: Ints
+    key_s: Floats
     first_port: Ints
     next_port: Ints
 
@@ -74,8 +83,10 @@ def _labels(graph: Graph, seeds: Ports, goals: Ports) -> _Labels:
         np.empty(size, dtype=np.int32),
         np.empty(size, dtype=np.int32),
         np.empty(size, dtype=np.int32),
+        np.empty(_BUCKETS, dtype=np.uint32),
+        np.empty(pushes, dtype=np.uint32),
+        np.empty(pushes, dtype=np.uint32),
         np.empty(pushes),
-        np.empty(pushes, dtype=np.int32),
         first_port,
         next_port,
     )
@@ -86,35 +97,36 @@ def _search(
     graph: Graph, seeds: Ports, seed: int, goals: Ports, wanted: int, limit_s: float, out: _Labels
 ) -> int:
     """Settle vertices until ``wanted`` goals are found, and return how many were settled."""
-    cost_s, parent, via, settled, keys, items, first_port, next_port = out
+    cost_s, parent, via, settled, bucket, link, item, key_s, first_port, next_port = out
     offsets, heads, segments, arc_s, reverse, is_backward = graph
     junctions = len(offsets) - 1
-    cost_s[:] = np.inf
+    cost_s[:], bucket[:] = np.inf, 0
 
-    # Closures are inlined by numba, which makes the search twice as quick as calls would.
+    # Closures are inlined by numba, and unsigned indices spare its checks for negative ones.
     def reach(size: int, vertex: int, reached_s: float, source: int, way: int) -> int:
-        if reached_s < cost_s[vertex]:
-            cost_s[vertex], parent[vertex], via[vertex] = reached_s, source, way
+        at = np.uint32(vertex)
+        if reached_s < cost_s[at]:
+            cost_s[at], parent[at], via[at] = reached_s, source, way
             size += 1
-            hole = size
-            while hole > 1 and keys[hole >> 1] > reached_s:
-                keys[hole], items[hole] = keys[hole >> 1], items[hole >> 1]
-                hole >>= 1
-            keys[hole], items[hole] = reached_s, vertex
+            entry, slot = np.uint32(size), np.uint32(int(reached_s * _PER_S) & (_BUCKETS - 1))
+            item[entry], key_s[entry], link[entry] = at, reached_s, bucket[slot]
+            bucket[slot] = entry
         return size
 
-    def drop_first(size: int) -> int:
-        key, item = keys[size], items[size]
-        keys[size] = np.inf
-        hole = 1
-        while 2 * hole < size:
-            child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
-            if keys[child] >= key:
-                break
-            keys[hole], items[hole] = keys[child], items[child]
-            hole = child
-        keys[hole], items[hole] = key, item
-        return size - 1
+    def take_least(tick: int) -> np.uint32:
+        """Unlink and return the least entry due by the end of ``tick``; 0 if there is none."""
+        slot = np.uint32(tick & (_BUCKETS - 1))
+        least = before_least = before = np.uint32(0)
+        entry, least_s = bucket[slot], (tick + 1) / _PER_S
+        while entry:
+            if key_s[entry] < least_s:
+                least, before_least, least_s = entry, before, key_s[entry]
+            before, entry = entry, link[entry]
+        if before_least:
+            link[before_least] = link[least]
+        elif least:
+            bucket[slot] = link[least]
+        return least
 
     size = 0
     for start in range(seeds.offsets[seed], seeds.offsets[seed + 1]):
@@ -129,10 +141,14 @@ def _search(
                     direct_s = max(ahead_s, 0.0) + walk_s + WALK_WEIGHT * goals.walk_s[port]
                     size = reach(size, junctions + goals.point[port], direct_s, -1 - start, port)
 
-    count = 0
-    while size > 0 and wanted > 0 and keys[1] <= limit_s:
-        now_s, vertex = keys[1], items[1]
-        size = drop_first(size)
+    count = taken = tick = 0
+    while taken < size and wanted > 0 and tick <= limit_s * _PER_S:
+        entry = take_least(tick)
+        if not entry:
+            tick += 1
+            continue
+        taken += 1
+        now_s, vertex = key_s[entry], item[entry]
         if now_s > cost_s[vertex]:
             continue
         settled[count] = vertex
@@ -140,8 +156,8 @@ def _search(
         if vertex >= junctions:
             wanted -= 1
             continue
-        back = reverse[via[vertex]]
-        for arc in range(offsets[vertex], offsets[vertex + 1]):
+        back = reverse[np.uint32(via[vertex])]
+        for arc in range(np.uint32(offsets[vertex]), np.uint32(offsets[vertex + 1])):
             reached_s = now_s + arc_s[arc] + U_TURN_S * (segments[arc] == back)
             size = reach(size, heads[arc], reached_s, vertex, segments[arc])
         port = first_port[vertex]
