@@ -1,0 +1,1 @@
+"""Stochastic location of response units (Haghani and Park, 2016)."""

@@ -1,0 +1,99 @@
+"""A Lagrangian lower bound on the expected delay.
+
+Put a price on every incident of every scenario, and drop the rule that each is served exactly
+once. Each unit then takes what pays it best, regardless of the others, and for any sites
+
+    expected delay >= base - sum of the gains of the units' sites,
+
+where ``base`` is the expected sum of the prices less the busy units' gains. This holds for any
+prices, so stopping early costs tightness and never truth.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from mobiambulance.arrays import Floats
+from mobiambulance.freeway.location.evaluation import Chunk, chunks, subset_costs
+from mobiambulance.freeway.location.problem import Batch, LocationProblem
+from mobiambulance.freeway.location.subsets import add_gains
+
+_PRICED_INCIDENTS = 7  # Later incidents of a scenario count at their least possible delay.
+_SETTLING_STEPS = 200
+_PRICE_STEP, _HALVING_STEPS = 0.7, 20
+_FLEET_STEP, _EXTRAPOLATION = 0.6, 3.0
+
+
+class Cut(NamedTuple):
+    """The inequality above. ``gains`` has one entry for each candidate site."""
+
+    base: float
+    gains: Floats
+
+    def bound(self, units: int) -> float:
+        """Return a delay that no placement of this many units can beat."""
+        return self.base - units * float(self.gains.max())
+
+
+def trivial_cut(problem: LocationProblem) -> Cut:
+    """Return the bound in which every incident has its least possible delay."""
+    batches = problem.scenarios.batches()
+    least = sum(batch.probability @ problem.least_delay(batch).sum(axis=1) for batch in batches)
+    return Cut(float(least), np.zeros(len(problem.candidates)))
+
+
+def lagrangian_cut(problem: LocationProblem, known_delay: float, deadline: float) -> Cut:
+    """Return the best cut that a few hundred steps, or the time, allow."""
+    *_, best = islice(rising_cuts(problem, known_delay, deadline), _SETTLING_STEPS)
+    return best
+
+
+def rising_cuts(problem: LocationProblem, known_delay: float, deadline: float) -> Iterator[Cut]:
+    """Yield the best cut so far at each step, until it meets ``known_delay`` or time is up.
+
+    Prices rise where a fractional fleet leaves an incident unserved, and fall where it serves
+    one twice. The fractional fleet drifts towards the sites that gain most.
+    """
+    best = trivial_cut(problem)
+    yield best
+    floor, slack, sites = best.base, known_delay - best.base, len(best.gains)
+    parts, starts = _priced_chunks(problem), problem.starts(problem.candidates)
+    least = problem.travel_minutes.min(axis=0) + problem.clearance_minutes
+    margins = [np.zeros(chunk.minute.shape) for chunk in parts]
+    incidents = sum(chunk.probability.sum() * len(chunk.site) for chunk in parts)
+    preference, previous, weight = np.zeros(sites), np.zeros(sites), np.ones(len(starts[0]))
+    for iteration in count():
+        if best.bound(problem.units) >= known_delay * (1 - 1e-12):
+            return
+        share = np.exp(preference - preference.max())
+        weight[:sites] = problem.units * share / share.sum()
+        step = _PRICE_STEP * slack / incidents / (1 + iteration / _HALVING_STEPS)
+        base, gains = floor, np.zeros(len(weight))
+        for chunk, margin in zip(parts, margins, strict=True):
+            if time.monotonic() > deadline:
+                return
+            served = np.zeros_like(margin)
+            costs = subset_costs(problem, chunk, starts)
+            add_gains(gains, served, costs, least[chunk.site] + margin, weight, chunk.probability)
+            base += float(margin.sum(axis=0) @ chunk.probability)
+            margin += step * np.maximum(1 - served, -1)
+        cut = Cut(base - float(gains[sites:].sum()), gains[:sites])
+        best = max(best, cut, key=lambda cut: cut.bound(problem.units))
+        yield best
+        # Extrapolating the change in gains damps the swing between prices and fleet.
+        trend = cut.gains + _EXTRAPOLATION * (cut.gains - previous)
+        preference += _FLEET_STEP * trend * problem.units / slack
+        previous = cut.gains
+
+
+def _priced_chunks(problem: LocationProblem) -> list[Chunk]:
+    heads = (
+        Batch(probability, site[:, :_PRICED_INCIDENTS], minute[:, :_PRICED_INCIDENTS])
+        for probability, site, minute in problem.scenarios.batches()
+    )
+    return [chunk for head in heads for chunk in chunks(head, len(problem.candidates))]

@@ -1,0 +1,79 @@
+"""Expected delay of many placements at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mobiambulance.arrays import Floats, Ints
+from mobiambulance.freeway.location.problem import Batch, LocationProblem
+from mobiambulance.freeway.location.recourse import best_schedules
+from mobiambulance.freeway.location.subsets import add_fleet_costs, fill_subset_costs
+
+MAX_SUBSET_INCIDENTS = 9
+"""Longer scenarios have too many subsets, and go to the forward dynamic programme."""
+
+_TABLE_ENTRIES = 100_000
+
+
+class Chunk(NamedTuple):
+    """Scenarios few enough for their table of costs to stay in cache, as ``[order, scenario]``."""
+
+    probability: Floats
+    site: Ints
+    minute: Floats
+
+
+def chunks(batch: Batch, starts: int) -> Iterator[Chunk]:
+    """Cut a batch into chunks."""
+    width = int(np.clip(_TABLE_ENTRIES // (starts << batch.site.shape[1]), 32, 512))
+    for first in range(0, len(batch.probability), width):
+        yield Chunk(*(np.array(part[first : first + width].T, order="C") for part in batch))
+
+
+def subset_costs(problem: LocationProblem, chunk: Chunk, starts: tuple[Ints, Floats]) -> Floats:
+    """Return ``[start, subset, scenario]``: the delay if one unit takes a subset of incidents."""
+    length, width = chunk.site.shape
+    costs = np.empty((len(starts[0]), 1 << length, width))
+    travel, clearance = problem.travel_minutes, problem.clearance_minutes
+    fill_subset_costs(costs, travel, clearance, *starts, chunk.site, chunk.minute)
+    return costs
+
+
+class Evaluator:
+    """Prices placements: rows that give each unit's site."""
+
+    def __init__(self, problem: LocationProblem) -> None:
+        self.problem = problem
+        batches = list(problem.scenarios.batches())
+        self._long = [batch for batch in batches if batch.site.shape[1] > MAX_SUBSET_INCIDENTS]
+        short = [batch for batch in batches if batch.site.shape[1] <= MAX_SUBSET_INCIDENTS]
+        sites = len(problem.candidates)
+        self._chunks = [chunk for batch in short for chunk in chunks(batch, sites)]
+        # Rough count of operations for one placement, to size the work between looks at the clock.
+        self.work = 1.0 + sum(
+            len(batch.site) * (2 ** batch.site.shape[1] + 3 ** batch.site.shape[1] / 4)
+            for batch in short
+        )
+        self.work += sum(batch.site.size * 2e4 * problem.fleet**2 for batch in self._long)
+
+    def delays(self, placements: Ints) -> tuple[Floats, Floats]:
+        """Return each placement's expected delay, and a lower bound that is nearly always it."""
+        problem, count = self.problem, len(placements)
+        sites, index = np.unique(placements, return_inverse=True)
+        starts = problem.starts(sites)
+        busy = np.tile(np.arange(len(sites), len(starts[0])), (count, 1))
+        fleets = np.ascontiguousarray(np.hstack([busy, index.reshape(placements.shape)]))
+        delay = np.zeros(count)
+        for chunk in self._chunks:
+            add_fleet_costs(delay, subset_costs(problem, chunk, starts), fleets, chunk.probability)
+        bound = delay.copy()
+        for batch in self._long:
+            fleet, scenario = np.divmod(np.arange(count * len(batch.site)), len(batch.site))
+            pairs = Batch(*(part[scenario] for part in batch))
+            found = best_schedules(problem, pairs, *(part[fleets[fleet]] for part in starts))
+            delay += found.delay.sum(axis=1).reshape(count, -1) @ batch.probability
+            bound += found.bound.reshape(count, -1) @ batch.probability
+        return delay, bound

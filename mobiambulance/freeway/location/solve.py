@@ -1,0 +1,92 @@
+"""Solving a location problem by the chosen method, and pricing the answer."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mobiambulance.arrays import Ints
+from mobiambulance.errors import InputError
+from mobiambulance.freeway.checks import check_choice, check_time_limit, checked_sites
+from mobiambulance.freeway.location.bound import lagrangian_cut, trivial_cut
+from mobiambulance.freeway.location.evaluation import Evaluator
+from mobiambulance.freeway.location.exact import solve_exactly
+from mobiambulance.freeway.location.problem import LocationPlan, LocationProblem
+from mobiambulance.freeway.location.recourse import stage_times
+from mobiambulance.freeway.location.reduction import reduce_scenarios
+
+METHODS = ("exact", "milp")
+DEFAULT_TIME_LIMIT_S = 60.0
+
+
+def solve_location(
+    problem: LocationProblem,
+    *,
+    method: str = "exact",
+    reduce: int | None = None,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+) -> LocationPlan:
+    """Choose the sites with the least expected total delay (Haghani and Park, 2016).
+
+    Parameters
+    ----------
+    problem
+        Units, travel and clearance times, and scenarios.
+    method
+        ``"exact"`` solves scenarios one by one for each placement that a bound leaves open.
+        ``"milp"`` hands the whole problem to HiGHS.
+    reduce
+        Choose the sites on this many scenarios, picked by fast forward selection. The delay
+        and the gap returned still refer to all of them.
+    time_limit_s
+        When to stop searching, and return the best sites so far with a positive gap.
+
+    Returns
+    -------
+    LocationPlan
+        Proven optimal if its ``gap`` is 0.
+    """
+    check_choice(method, "--method", METHODS)
+    check_time_limit(time_limit_s)
+    deadline = time.monotonic() + time_limit_s
+    details = {}
+    if reduce is None or reduce >= len(problem.scenarios):
+        sites, bound = _search(problem, method, time_limit_s)
+        delay = expected_delay(problem, sites)
+        bound = max(bound, trivial_cut(problem).base)
+    else:
+        reduced = replace(problem, scenarios=reduce_scenarios(problem, reduce))
+        sites, _ = _search(reduced, method, 0.8 * time_limit_s)
+        delay = expected_delay(problem, sites)
+        bound = lagrangian_cut(problem, delay, deadline).bound(problem.units)
+        details = {
+            "reduced_scenarios": len(reduced.scenarios),
+            "reduced_delay_minutes": expected_delay(reduced, sites),
+        }
+    return LocationPlan(
+        sites=tuple(sorted(sites.tolist())),
+        expected_delay_minutes=delay,
+        # What is left below a part in a hundred million is the solvers' rounding.
+        lower_bound_minutes=delay if bound >= delay * (1 - 1e-8) else bound,
+        method=method,
+        scenarios=len(problem.scenarios),
+        stages=stage_times(problem, sites),
+        details=details,
+    )
+
+
+def expected_delay(problem: LocationProblem, sites: Sequence[int] | Ints) -> float:
+    """Return the expected total delay, in minutes, with one unit at each of ``sites``."""
+    if len(sites) != problem.units:
+        raise InputError(f"sites has {len(sites)} entries. Give one for each of {problem.units}.")
+    placement = checked_sites(sites, "sites", len(problem.travel_minutes))
+    return float(Evaluator(problem).delays(placement[None])[0][0])
+
+
+def _search(problem: LocationProblem, method: str, time_limit_s: float) -> tuple[Ints, float]:
+    if method == "exact":
+        return solve_exactly(problem, time_limit_s)
+    from mobiambulance.freeway.location.milp import solve_milp  # HiGHS and scipy load slowly.
+
+    return solve_milp(problem, time_limit_s)

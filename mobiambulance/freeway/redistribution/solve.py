@@ -1,0 +1,50 @@
+"""Solving a redistribution problem by the chosen method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mobiambulance.freeway.checks import check_choice, check_time_limit
+from mobiambulance.freeway.redistribution.problem import RedistributionPlan, RedistributionProblem
+
+METHODS = ("exact", "sfla", "pso")
+DEFAULT_TIME_LIMIT_S = 120.0
+
+
+def solve_redistribution(
+    problem: RedistributionProblem,
+    *,
+    method: str = "exact",
+    seed: int = 0,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+) -> RedistributionPlan:
+    """Dispatch vehicles to accidents and spread the rest (Duan, Song and Zhao, 2015).
+
+    Parameters
+    ----------
+    problem
+        Travel times, accidents and stations.
+    method
+        ``"exact"`` is a lexicographic MILP. ``"sfla"`` is the paper's bilevel shuffled frog
+        leaping, and ``"pso"`` the bilevel particle swarm that it is compared with.
+    seed
+        For the two heuristics.
+    time_limit_s
+        When to stop and return the best plan so far.
+
+    Returns
+    -------
+    RedistributionPlan
+    """
+    check_choice(method, "--method", METHODS)
+    check_time_limit(time_limit_s)
+    if not len(problem.travel_minutes):
+        return replace(problem.price([], method), proven_optimal=True)
+    # Each method loads a heavy library that the other does not need.
+    if method == "exact":
+        from mobiambulance.freeway.redistribution.exact import solve_exactly
+
+        return solve_exactly(problem, time_limit_s)
+    from mobiambulance.freeway.redistribution.bilevel import solve_by_search
+
+    return solve_by_search(problem, method, seed, time_limit_s)

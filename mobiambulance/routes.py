@@ -1,0 +1,261 @@
+"""``route``: the quickest route whose variance is under a cap, on listed arcs or on a map."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mobiambulance.errors import InputError
+from mobiambulance.io.columns import Column
+from mobiambulance.io.tables import TableSource, describe_source, read_table
+from mobiambulance.roads.reliable.graph import ArcGraph, NoRouteError
+from mobiambulance.roads.reliable.search import search
+
+if TYPE_CHECKING:
+    from mobiambulance.arrays import Floats
+    from mobiambulance.roads.network import Network
+    from mobiambulance.roads.reliable.streets import RoadPath, SegmentTimes
+    from mobiambulance.status.conditions import RoadConditions
+    from mobiambulance.workspace import Workspace, WorkspaceLike
+
+_ARCS = (
+    Column("from", "text", ("from_node", "source", "tail", "origin"), ("u",)),
+    Column("to", "text", ("to_node", "target", "head", "destination"), ("v",)),
+    Column("mean", "number", ("mean_s", "expected_time"), minimum=0, maximum=1e15),
+    Column("variance", "number", ("variance_s2", "var"), minimum=0, maximum=1e15),
+)
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A route and its travel time.
+
+    Attributes
+    ----------
+    mean, variance
+        In the arcs' own unit, or in seconds and square seconds on a map.
+    path
+        Node ids: text for arcs; on a map, the OSM ids of the ends of the segments driven.
+    frontier
+        If asked for, every route that no other beats on both mean and variance, quickest first.
+    details
+        For arcs, the ``rows`` used. On a map: ``segment_ids``, ``streets``, ``measured_share``
+        (of the length, with timed passages) and ``doubtful_segment_ids``.
+    """
+
+    mean: float
+    variance: float
+    path: tuple[str | int, ...]
+    details: dict[str, Any] = field(default_factory=dict)
+    frontier: tuple[Route, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the route as the command's JSON."""
+        own = {"mean": self.mean, "variance": self.variance, "path": list(self.path)}
+        others = {"frontier": [route.to_dict() for route in self.frontier]} if self.frontier else {}
+        return own | self.details | others
+
+
+def find_route(
+    origin: Any,
+    destination: Any,
+    *,
+    workspace: WorkspaceLike | None = None,
+    arcs: TableSource | None = None,
+    max_variance: float | None = None,
+    epsilon: float = 0.0,
+    at: Any = None,
+    known: Any = None,
+    frontier: bool = False,
+) -> Route:
+    """Find the route of least expected time whose variance is under a cap (Elalouf, 2012).
+
+    Parameters
+    ----------
+    origin, destination
+        Node ids with ``arcs``. With ``workspace``, ``(latitude, longitude)`` or ``"LAT,LON"``.
+    workspace
+        Route on its roads, with the means and variances that its flows measured.
+    arcs
+        Or on a table of ``from, to, mean, variance``.
+    max_variance
+        The cap; on a map, in square seconds. By default there is none.
+    epsilon
+        Allow a mean up to ``1 + epsilon`` times the least, in polynomial time. 0 is exact.
+    at
+        Use that time of day's travel times, and go round what is closed then.
+    known
+        Closures to avoid at ``at``, besides those of the status stage.
+    frontier
+        Also list every undominated route under the cap.
+
+    Raises
+    ------
+    NoRouteError
+        An `InputError` that gives the least variance possible, if no route meets the cap.
+    """
+    options = {"epsilon": epsilon, "whole_frontier": frontier}
+    if workspace is not None and arcs is None:
+        if known is not None and at is None:
+            raise InputError("--known needs --at, to tell which closures are in force.")
+        options["max_variance_s2"] = max_variance
+        routes = _on_map(workspace, origin, destination, at, known, options)
+    elif arcs is not None and workspace is None:
+        if at is not None or known is not None:
+            raise InputError("--at and --known need a workspace. Leave them out with --arcs.")
+        routes = _on_arcs(arcs, origin, destination, options | {"max_variance": max_variance})
+    else:
+        raise InputError("Give either -w DIR or --arcs FILE.")
+    return replace(routes[0], frontier=tuple(routes)) if frontier else routes[0]
+
+
+def _on_arcs(
+    source: TableSource, origin: Any, destination: Any, options: dict[str, Any]
+) -> list[Route]:
+    table = read_table(source, _ARCS)
+    numbers, nodes = pd.factorize(pd.concat([table["from"], table["to"]]))
+    tail, head = numbers.reshape(2, -1)
+    ends = [str(node).strip() for node in (origin, destination)]
+    for flag, node in zip(("--from", "--to"), ends, strict=True):
+        if node not in nodes:
+            known = ", ".join(map(repr, nodes[:5])) or "none"
+            raise InputError(
+                f"{flag} {node!r} is not a node of {describe_source(source)}. Its first nodes "
+                f"are: {known}."
+            )
+    graph = ArcGraph.from_arcs(tail, head, table["mean"], table["variance"], len(nodes))
+    start, end = nodes.get_indexer(pd.Index(ends))
+    routes = []
+    for path in search(graph, start, end, **options):
+        used = table.iloc[graph.row[path.arcs]]
+        details = {"rows": used.index.tolist()}
+        routes.append(Route(path.mean, path.variance, (ends[0], *used["to"]), details))
+    return routes
+
+
+def _on_map(
+    workspace: WorkspaceLike,
+    origin: Any,
+    destination: Any,
+    at: Any,
+    known: Any,
+    options: dict[str, Any],
+) -> list[Route]:
+    from mobiambulance.io.times import parse_time
+    from mobiambulance.roads.reliable.streets import ReliableRouter
+    from mobiambulance.roads.spots import place_on_roads
+    from mobiambulance.roads.stage import load_network
+    from mobiambulance.workspace import Workspace
+
+    lat, lon = zip(_point(origin, "--from"), _point(destination, "--to"), strict=True)
+    opened = Workspace.open(workspace)
+    at_s = None if at is None else parse_time(at, opened.timezone, "--at")
+    network = load_network(opened)
+    usual, passages = measured_times(opened, network, at_s)
+    conditions, router = _conditions(opened, network, at_s, known), ReliableRouter(network)
+
+    def avoiding(closed: Any) -> list[RoadPath]:
+        spots = place_on_roads(network, lon, lat, ("--from", "--to"), network.core & ~closed)
+        for flag, distance_m in zip(("--from", "--to"), spots.distance_m, strict=True):
+            if distance_m > 100:
+                logger.warning("%s is %.0f m from the nearest open road.", flag, distance_m)
+        times = _under_conditions(usual, conditions, closed)
+        return router.routes(times, spots.of(0), spots.of(1), **options)
+
+    try:
+        paths = avoiding(conditions.closed)
+    except NoRouteError as error:
+        if np.isfinite(error.least_variance) or not (conditions.closed & ~conditions.known).any():
+            raise
+        paths = avoiding(conditions.known)
+        logger.warning("No open route: this one crosses roads that are inferred to be closed.")
+    return [_describe(path, network, passages, conditions) for path in paths]
+
+
+def measured_times(
+    workspace: Workspace, network: Network, at_s: float | None
+) -> tuple[SegmentTimes, Floats]:
+    """Return segments' times as the flows known by ``at_s`` have them, and the passages timed."""
+    from mobiambulance.mobility.store import flow_days, read_flows
+    from mobiambulance.roads.reliable.times import FLOW_COLUMNS, comparable_periods, pooled_times
+
+    periods = []
+    if workspace.record("flows"):
+        slot_s = 60 * workspace.slot_minutes
+        periods = comparable_periods(flow_days(workspace), workspace.timezone, at_s, slot_s)
+    times, passages = pooled_times(
+        network, (read_flows(workspace, *p, as_known=True, columns=FLOW_COLUMNS) for p in periods)
+    )
+    if not passages.any():
+        logger.warning(
+            "No travel times were measured for this time: using the map's speeds and an assumed "
+            "variance. Run `mobiambulance flows` to measure them."
+        )
+    return times, passages
+
+
+def _conditions(
+    workspace: Workspace, network: Network, at_s: float | None, known: Any
+) -> RoadConditions:
+    from mobiambulance.status.conditions import RoadConditions
+    from mobiambulance.status.known import read_closures
+    from mobiambulance.status.store import conditions_at
+
+    if at_s is None:
+        if workspace.record("status"):
+            logger.warning("Closures are not avoided without --at.")
+        return RoadConditions.unobserved(network)
+    closures = None if known is None else read_closures(known, network, workspace.timezone)
+    conditions = conditions_at(workspace, network, at_s, closures)
+    for warning in conditions.warnings:
+        logger.warning("%s", warning)
+    return conditions
+
+
+def _under_conditions(usual: SegmentTimes, conditions: RoadConditions, closed: Any) -> SegmentTimes:
+    """Slow the slow roads, and add the mean and variance of meeting a possible closure."""
+    from mobiambulance.status.conditions import SETBACK_S, State
+
+    setback_s = np.where(closed, 0.0, conditions.risk_time_s - conditions.travel_time_s)
+    slowed_s = np.where(conditions.state == State.SLOW, conditions.travel_time_s, 0.0)
+    return usual._replace(
+        mean_s=np.where(closed, np.inf, np.maximum(usual.mean_s, slowed_s) + setback_s),
+        variance_s2=usual.variance_s2 + setback_s * SETBACK_S * (1 - conditions.probability),
+    )
+
+
+def _describe(
+    path: RoadPath, network: Network, passages: Floats, conditions: RoadConditions
+) -> Route:
+    segments = path.segment_ids
+    details = {
+        "segment_ids": segments.tolist(),
+        "streets": [name for name, _ in groupby(filter(None, network.name[segments]))],
+        "measured_share": float(
+            np.average(passages[segments] > 0, weights=network.length_m[segments])
+        ),
+        "doubtful_segment_ids": segments[conditions.closed[segments]].tolist(),
+    }
+    nodes = (int(network.from_node[segments[0]]), *network.to_node[segments].tolist())
+    return Route(path.mean_s, path.variance_s2, nodes, details)
+
+
+def _point(value: str | Sequence[float], flag: str) -> tuple[float, float]:
+    try:
+        latitude, longitude = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        latitude = longitude = np.nan
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise InputError(
+            f"{flag} {value!r} is not a point. Give LAT,LON in degrees, latitude first, such as "
+            "37.7749,-122.4194."
+        )
+    return latitude, longitude
