@@ -1,0 +1,87 @@
+from . import freeway
+from .demo import run_demo
+from .dispatch.city import Rules
+from .dispatch.policies import make_policy
+from .dispatch.stage import plan_dispatch
+from .dispatch.state import Event, Order, Policy, Position, Request, State, Status, Unit
+from .errors import InputError, MobiAmbulanceError, SimulationError
+from .io.columns import ReadOptions
+from .io.tables import TableFile
+from .mobility.stage import build_flows
+from .mobility.store import read_flows, read_quality, read_rejected, read_visits
+from .report.plots import (
+    plot_differences,
+    plot_driving_delay,
+    plot_fulfilled,
+    plot_map,
+    plot_road_flow,
+    plot_visits,
+)
+from .report.results import area_visits, road_closures, road_flow, road_status
+from .report.stage import write_report
+from .roads.exchange import from_geodataframe, from_networkx, to_geodataframe, to_networkx
+from .roads.network import Network
+from .roads.stage import build_roads, load_hospitals, load_network, load_stations
+from .routes import find_route
+from .simulation.stage import evaluate, load_evaluation
+from .status.export import export_status
+from .status.stage import build_status
+from .study.runner import run_study
+from .synthetic.city import write_city
+from .synthetic.scenario import ScenarioSize, write_scenario
+
+__version__: str
+__all__ = [
+    "Event",
+    "InputError",
+    "MobiAmbulanceError",
+    "Network",
+    "Order",
+    "Policy",
+    "Position",
+    "ReadOptions",
+    "Request",
+    "Rules",
+    "ScenarioSize",
+    "SimulationError",
+    "State",
+    "Status",
+    "TableFile",
+    "Unit",
+    "area_visits",
+    "build_flows",
+    "build_roads",
+    "build_status",
+    "evaluate",
+    "export_status",
+    "find_route",
+    "freeway",
+    "from_geodataframe",
+    "from_networkx",
+    "load_evaluation",
+    "load_hospitals",
+    "load_network",
+    "load_stations",
+    "make_policy",
+    "plan_dispatch",
+    "plot_differences",
+    "plot_driving_delay",
+    "plot_fulfilled",
+    "plot_map",
+    "plot_road_flow",
+    "plot_visits",
+    "read_flows",
+    "read_quality",
+    "read_rejected",
+    "read_visits",
+    "road_closures",
+    "road_flow",
+    "road_status",
+    "run_demo",
+    "run_study",
+    "to_geodataframe",
+    "to_networkx",
+    "write_city",
+    "write_report",
+    "write_scenario",
+]
