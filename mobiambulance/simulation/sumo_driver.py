@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from mobiambulance.sumo_bridge.network import SumoNetwork
 
 _FIX_INTERVAL_S = 45.0
+_QUIET_FIX_INTERVAL_S = 180.0
+"""Without traffic, the queue model hardly strays from the reckoning."""
 _EARLY_S = 20.0
 """How long before its reckoned arrival a trip is watched second by second."""
 _STALL_S = 120.0
@@ -79,7 +81,7 @@ def sumo_driver(
         with sumo_session(
             sumo_network.path, mesoscopic=mesoscopic, gui=settings.gui, seed=seed, options=options
         ) as connection:
-            driver = SumoDriver(network, start_s, sumo_network, connection, mesoscopic)
+            driver = SumoDriver(network, start_s, sumo_network, connection, settings)
             yield driver
         _read_times(routes, [trip for trip in driver.log if isinstance(trip, Trip)], start_s)
 
@@ -95,16 +97,18 @@ class SumoDriver(GraphDriver):
         start_s: float,
         sumo_network: SumoNetwork,
         connection: Any,
-        mesoscopic: bool,
+        settings: Settings,
     ) -> None:
         super().__init__(network, start_s)
         self._start_s = start_s
         self._sumo_network = sumo_network
         self._sumo = connection
-        self._mesoscopic = mesoscopic
+        self._mesoscopic = settings.simulator is Simulator.SUMO_MESO
+        quiet = self._mesoscopic and not settings.traffic_vph
+        self._fix_interval_s = _QUIET_FIX_INTERVAL_S if quiet else _FIX_INTERVAL_S
         self._vehicles: dict[int, _Vehicle] = {}
         self._crew_of: dict[str, int] = {}
-        self._next_fixes_s = start_s + _FIX_INTERVAL_S
+        self._next_fixes_s = start_s + self._fix_interval_s
         self._rolling_mps = 0.0
         self._held_s = 0
         connection.simulation.subscribe([_ARRIVED_IDS])
@@ -166,10 +170,10 @@ class SumoDriver(GraphDriver):
             self._watch(trip)
 
     def _take_fixes(self) -> None:
-        self._next_fixes_s = self.now_s + _FIX_INTERVAL_S
+        self._next_fixes_s = self.now_s + self._fix_interval_s
         for crew, trip in list(self.trips.items()):
             vehicle = self._vehicles[crew]
-            if self.now_s - vehicle.fixed_s >= _FIX_INTERVAL_S:
+            if self.now_s - vehicle.fixed_s >= self._fix_interval_s:
                 self._fix(trip, vehicle)
             free_flow_s = self.network.travel_time_s[trip.segments[vehicle.index]]
             stalled = self.now_s - vehicle.moved_s > 2 * free_flow_s + _STALL_S

@@ -69,10 +69,11 @@ def cached_network(
     that netconvert is given. Deleting them is always safe.
     """
     plain = PlainNetwork(network, obey_restrictions, among)
-    settings = config_file("network.netccfg").read_text("utf-8")
-    inputs = "".join([*plain.files().values(), check_sumo(), settings])
+    inputs = (
+        plain.fingerprint() + check_sumo().encode() + config_file("network.netccfg").read_bytes()
+    )
     folder = _cache_folder()
-    path = folder / f"{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.net.xml"
+    path = folder / f"{hashlib.sha256(inputs).hexdigest()[:24]}.net.xml"
     if path.exists():
         path.touch()
         return SumoNetwork(path, plain.loops)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 if TYPE_CHECKING:
-    from collections.abc import Container, Iterator
+    from collections.abc import Iterable, Iterator
 
     from mobiambulance.arrays import Bools
     from mobiambulance.roads.network import Network
@@ -38,18 +41,37 @@ class PlainNetwork:
         self._segments: list[int] = np.flatnonzero(kept).tolist()
         loops = np.flatnonzero(kept & (network.from_index == network.to_index)).tolist()
         self.loops = frozenset(loops)
-        self.edges = {*map(str, self._segments), *(f"{loop}{LOOP_END}" for loop in loops)}
         turns = np.column_stack(network.turns(obey_restrictions))
-        self.connections = [(str(loop), f"{loop}{LOOP_END}") for loop in loops] + [
+        self._pairs = turns[kept[turns].all(axis=1)]
+
+    @cached_property
+    def edges(self) -> set[str]:
+        return {*map(str, self._segments), *(f"{loop}{LOOP_END}" for loop in self.loops)}
+
+    @cached_property
+    def connections(self) -> list[tuple[str, str]]:
+        return [(str(loop), f"{loop}{LOOP_END}") for loop in sorted(self.loops)] + [
             (f"{source}{LOOP_END}" if source in self.loops else str(source), str(target))
-            for source, target in turns[kept[turns].all(axis=1)].tolist()
+            for source, target in self._pairs.tolist()
         ]
 
-    def files(self, pinned: Container[str] = ()) -> dict[str, str]:
+    def fingerprint(self) -> bytes:
+        """Return a digest of all that `files` depends on, this code included."""
+        network = self._network
+        digest = hashlib.sha256(Path(__file__).read_bytes())
+        shape = (network.point_offsets, network.point_ids, network.point_lon, network.point_lat)
+        roads = (network.speed_kph, network.lanes, network.public, self._segments, self._pairs)
+        for array in (*shape, *roads):
+            digest.update(np.asarray(array).tobytes())
+        digest.update(repr([network.name.tolist(), network.highway.tolist()]).encode())
+        return digest.digest()
+
+    def files(self, pinned: Iterable[str] = ()) -> dict[str, str]:
         """Return netconvert's three inputs, by kind.
 
-        netconvert shares a wide road's lanes among its turns, and then drops a few turns at odd
-        angles. From the `pinned` edges, every lane leads into every turn, and none is dropped.
+        netconvert shares a wide road's lanes among its turns, and then drops a few of them, such
+        as the U-turn at a dead end. From those edges and the `pinned` ones, every lane leads into
+        every turn, and none is dropped.
         """
         parts = {"node": self._nodes(), "edge": self._edges(), "connection": self._turns(pinned)}
         return {
@@ -82,16 +104,20 @@ class PlainNetwork:
             course = f'from="{start}" to="{end}" length="{network.length_m[segment]:.2f}"'
             yield f'<edge id="{segment}" {course} {road} shape="{shape}"/>'
 
-    def _turns(self, pinned: Container[str]) -> Iterator[str]:
+    def _turns(self, pinned: Iterable[str]) -> Iterator[str]:
         lanes = np.maximum(self._network.lanes, 1).tolist()
+        turn_counts = np.bincount(self._pairs[:, 0], minlength=len(lanes))
+        before, after = self._pairs.T
+        u_turn_only = (turn_counts[before] == 1) & (self._network.reverse[before] == after)
+        pinned = {*pinned, *map(str, before[u_turn_only].tolist())}
         for source, target in self.connections:
             turn = f'from="{source}" to="{target}"'
-            before, after = (lanes[int(edge.removesuffix(LOOP_END))] for edge in (source, target))
-            if before > 1 and source not in pinned:
+            wide, next_wide = (lanes[int(edge.removesuffix(LOOP_END))] for edge in (source, target))
+            if wide > 1 and source not in pinned:
                 yield f"<connection {turn}/>"
                 continue
-            for lane in range(max(before, after)):
-                pair = f'fromLane="{min(lane, before - 1)}" toLane="{min(lane, after - 1)}"'
+            for lane in range(max(wide, next_wide)):
+                pair = f'fromLane="{min(lane, wide - 1)}" toLane="{min(lane, next_wide - 1)}"'
                 yield f"<connection {turn} {pair}/>"
         # netconvert guesses turns for any edge that is not mentioned.
         for dead_end in sorted(self.edges - {source for source, _ in self.connections}):
