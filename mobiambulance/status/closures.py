@@ -62,14 +62,6 @@ class Closures:
         closed[self.segment_id[(self.start_s <= t_s) & (t_s < self.end_s)]] = True
         return closed
 
-    def before(self, t_s: float) -> Closures:
-        """Return the spells as far as they bear on times up to and including `t_s`."""
-        begun = self.start_s <= t_s
-        end_s = np.where(self.end_s > t_s, np.inf, self.end_s)
-        return Closures.of(
-            self.segment_id[begun], self.segment_count, self.start_s[begun], end_s[begun]
-        )
-
     @property
     def change_times_s(self) -> Floats:
         """The times at which something closes or reopens, in order."""

@@ -21,10 +21,14 @@ class RoadGraph:
         self.network = network
         self._tails, self._heads = network.turns(obey_restrictions=True)
 
-    def cut_off(self, closed: Bools) -> Bools:
-        """Mark the open segments with no way to, or no way from, the main body of the network."""
+    def main_body(self, closed: Bools) -> Bools:
+        """Mark the longest set of open segments that can all be driven to from each other."""
         is_open = self.network.core & ~closed
-        return is_open & ~self._main_body(is_open, self._components(is_open))
+        return self._longest(is_open, self._components(is_open))
+
+    def cut_off(self, closed: Bools) -> Bools:
+        """Mark the open segments with no way to, or no way from, the main body."""
+        return self.network.core & ~closed & ~self.main_body(closed)
 
     def add_backs(self, closed: Bools, certain: Bools, *, exact_nodes: int = EXACT_NODES) -> Bools:
         """Choose the closed segments of least driving time that reconnect what is cut off.
@@ -34,7 +38,7 @@ class RoadGraph:
         """
         is_open = self.network.core & ~closed
         component = self._components(is_open)
-        main = self._main_body(is_open, component)
+        main = self._longest(is_open, component)
         if not (is_open & ~main).any():
             return np.zeros_like(closed)
         anchor = int(np.argmax(main))
@@ -83,7 +87,7 @@ class RoadGraph:
         turns = _adjacency(self._tails[kept], self._heads[kept], len(among))
         return np.asarray(connected_components(turns, connection="strong")[1])
 
-    def _main_body(self, is_open: Bools, component: Ints) -> Bools:
+    def _longest(self, is_open: Bools, component: Ints) -> Bools:
         length_m = np.bincount(component, self.network.length_m * is_open)
         return np.asarray(is_open & (component == length_m.argmax()))
 

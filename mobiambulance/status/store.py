@@ -22,6 +22,7 @@ KNOWN_CLOSURES = "status/known.parquet"
 WATCH = "status/watch.parquet"
 CUT_OFF = "status/cut_off.parquet"
 INFERRED = "status/inferred"
+FILES = (CLOSURES, SLOTS, KNOWN_CLOSURES, WATCH, CUT_OFF, INFERRED)
 STALE_SLOTS = 2
 """A status is stale once this many slots have ended without adding to it."""
 

@@ -1,0 +1,90 @@
+"""Road conditions in the forms that GIS tools, OSRM and SUMO read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from mobiambulance.arrays import Bools
+from mobiambulance.errors import InputError
+from mobiambulance.io.files import write_csv
+from mobiambulance.status.conditions import RoadConditions
+from mobiambulance.status.graph import RoadGraph
+from mobiambulance.status.walk import covering_walk
+
+NOTABLE_SPEED_SHARE = 0.7
+"""OSRM is told of a speed only below this share of the map's, since its profile has its own."""
+_DIGITS = {"length_m": 1, "speed_kph": 1, "expected_time_s": 1}
+
+
+def road_layer(conditions: RoadConditions) -> gpd.GeoDataFrame:
+    """Return each segment's line, in its direction of travel, with its conditions."""
+    network = conditions.network
+    named = ("from_node", "to_node", "way_id", "name", "highway", "length_m")
+    table = conditions.to_frame().assign(
+        closed=conditions.closed, directed=True, **{name: getattr(network, name) for name in named}
+    )
+    return gpd.GeoDataFrame(table.round(_DIGITS), geometry=network.lines, crs="EPSG:4326")
+
+
+def osrm_speeds(conditions: RoadConditions, add_backs: bool) -> pd.DataFrame:
+    """Return `from_node, to_node, speed_kph` for each pair of nodes on closed or costly roads."""
+    network = conditions.network
+    if (network.point_ids <= 0).all() or (network.way_id <= 0).all():
+        raise InputError(
+            "OSRM knows roads by OSM node ids, which these roads lack. Run `mobiambulance roads` "
+            "on the OSM extract that OSRM uses."
+        )
+    speed_kph = np.maximum(np.rint(3.6 * network.length_m / conditions.risk_time_s), 1)
+    speed_kph[_barred(conditions, add_backs)] = 0
+    notable = conditions.closed | (speed_kph < NOTABLE_SPEED_SHARE * network.speed_kph)
+    segment, ids = network.point_segment, network.point_ids
+    step = np.flatnonzero((np.diff(segment) == 0) & notable[segment[1:]])
+    step = step[(ids[step] > 0) & (ids[step + 1] > 0)]
+    pairs = {"from_node": ids[step], "to_node": ids[step + 1]}
+    speeds = pd.DataFrame(pairs | {"speed_kph": speed_kph[segment[step]].astype(np.int64)})
+    return speeds.groupby(list(pairs), as_index=False).min()
+
+
+def write_sumo_closures(conditions: RoadConditions, add_backs: bool, path: Path) -> int:
+    """Write a rerouter that shuts the closed edges from time 0 on, and return how many."""
+    closed = _barred(conditions, add_backs)
+    root = ElementTree.Element("additional")
+    if closed.any():
+        # Every open edge tells of the closures, so a vehicle can still turn off in time.
+        signs = " ".join(map(str, np.flatnonzero(closed if closed.all() else ~closed)))
+        rerouter = ElementTree.SubElement(root, "rerouter", id="closures", edges=signs)
+        interval = ElementTree.SubElement(rerouter, "interval", begin="0", end="1000000000")
+        for segment in np.flatnonzero(closed):
+            ElementTree.SubElement(interval, "closingReroute", id=str(segment), disallow="all")
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    return int(closed.sum())
+
+
+def write_walk(conditions: RoadConditions, path: Path) -> int:
+    """Write the covering walk of Algorithm 1, a segment a row, and return the number of rows."""
+    network = conditions.network
+    usable = np.flatnonzero(RoadGraph(network).main_body(conditions.known))
+    walk = covering_walk(
+        network.from_index[usable],
+        network.to_index[usable],
+        conditions.risk_time_s[usable],
+        ~conditions.closed[usable],
+    )
+    named = ("from_node", "to_node", "name")
+    steps = conditions.to_frame()[["segment_id", "state"]].assign(
+        doubtful=conditions.closed,
+        expected_time_s=conditions.risk_time_s,
+        **{name: getattr(network, name) for name in named},
+    )
+    write_csv(steps.iloc[usable[walk.arcs]].round(_DIGITS), path)
+    return len(walk.arcs)
+
+
+def _barred(conditions: RoadConditions, add_backs: bool) -> Bools:
+    return conditions.closed & ~conditions.doubtful if add_backs else conditions.closed

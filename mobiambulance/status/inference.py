@@ -1,0 +1,125 @@
+"""The inferred state of every segment in a slot.
+
+It is a function of the flows up to the slot's end and of nothing that was computed before, so
+it does not matter how a span of time is split among runs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mobiambulance.arrays import Bools, Floats, Ints
+from mobiambulance.roads.network import Network
+from mobiambulance.status.calendar import DAY_S
+from mobiambulance.status.closures import Closures
+from mobiambulance.status.conditions import State
+from mobiambulance.status.evidence import EvidenceDetector
+from mobiambulance.status.hazards import Hazards
+from mobiambulance.status.settings import Settings
+from mobiambulance.status.speeds import Speeds
+from mobiambulance.status.threshold import ThresholdDetector
+from mobiambulance.status.traffic import Traffic, Verdict
+
+LONGEST_OUTAGE_S = 7 * DAY_S
+"""Verdicts are held through an outage for this long; then every road is unknown."""
+SEEN_OPEN_S = 3600
+SPEED_SPAN_S = 1800
+
+
+@dataclass(frozen=True)
+class SlotStatus:
+    verdict: Verdict
+    state: NDArray[np.int8]
+    speed_kph: Floats
+
+    @classmethod
+    def blank(cls, segment_count: int) -> SlotStatus:
+        zeros = np.zeros(segment_count)
+        return cls(Verdict(zeros, zeros, zeros), zeros.astype(np.int8), zeros * np.nan)
+
+
+@dataclass(frozen=True)
+class _DayModel:
+    day: int
+    detector: EvidenceDetector | ThresholdDetector
+    speeds: Speeds
+
+
+class Inference:
+    """Judges slots, fitting the normal days once for each day that it is asked about."""
+
+    def __init__(
+        self, network: Network, traffic: Traffic, settings: Settings, known: Closures
+    ) -> None:
+        self._network, self._traffic, self._settings, self._known = (
+            network,
+            traffic,
+            settings,
+            known,
+        )
+        self._calendar = traffic.calendar
+        self._model: _DayModel | None = None
+        self._latest: tuple[int, Verdict] | None = None
+
+    def normal_days(self, day: int) -> list[int]:
+        """Return the days that a day is compared with. The paper's rule takes the latest alone."""
+        days = self._calendar.normal_days(day, self._settings.normal_days)
+        if self._settings.method == "threshold":
+            return [other for other in days if other < day][-1:] or days[:1]
+        return days
+
+    def status(self, slot: int) -> SlotStatus:
+        calendar, blank = self._calendar, SlotStatus.blank(self._network.segment_count)
+        live = calendar.live_until(slot)
+        age_s = calendar.end_s[slot] - calendar.end_s[live]
+        if len(live) == 0 or age_s[-1] > LONGEST_OUTAGE_S:
+            return blank
+        model = self._model_for(int(calendar.day[live[-1]]))
+        if model is None:
+            return blank
+        if self._latest is None or self._latest[0] != live[-1]:
+            self._latest = int(live[-1]), model.detector.judge(int(live[-1]))
+        verdict = self._latest[1]
+        if live[-1] != slot:
+            verdict = Verdict(verdict.probability, blank.verdict.vehicles, blank.verdict.vehicles)
+
+        state, speed_kph = blank.state, blank.speed_kph
+        state[self._driven(live[age_s < SEEN_OPEN_S])] = State.OPEN
+        if age_s[-1] < SPEED_SPAN_S:
+            speed_kph, slow = model.speeds.over(live[age_s < SPEED_SPAN_S])
+            state[slow & (state == State.OPEN)] = State.SLOW
+        state[verdict.probability > 0.5] = State.CLOSED
+        return SlotStatus(verdict, state, speed_kph)
+
+    def normal_vehicles_per_day(self, day: int) -> Floats:
+        """Return each segment's well-supported passages on an average normal day."""
+        days = self.normal_days(day)
+        return self._traffic.total("supported_vehicles", days) / max(len(days), 1)
+
+    def _driven(self, slots: Ints) -> Bools:
+        if len(slots) == 0:
+            return np.zeros(self._network.segment_count, dtype=bool)
+        return np.asarray(self._traffic.in_slots("supported_vehicles", slots).any(axis=0))
+
+    @cached_property
+    def _hazards(self) -> Hazards:
+        return Hazards(self._network)
+
+    def _model_for(self, day: int) -> _DayModel | None:
+        if self._model is None or self._model.day != day:
+            self._model, days = None, self.normal_days(day)
+            if not days:
+                return None
+            traffic, settings = self._traffic, self._settings
+            traffic.keep_only([*days, day - 1, day])
+            detector = (
+                ThresholdDetector(traffic, days[0], settings.gamma_vph, settings.penetration)
+                if settings.method == "threshold"
+                else EvidenceDetector(self._hazards, traffic, day, days, self._known)
+            )
+            self._model = _DayModel(day, detector, Speeds(traffic, days, self._network.length_m))
+        return self._model

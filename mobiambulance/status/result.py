@@ -1,0 +1,156 @@
+"""What a run of the status stage reports."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mobiambulance.io.times import to_seconds
+from mobiambulance.roads.stage import load_hospitals
+from mobiambulance.status import store
+from mobiambulance.status.access import Access, hospital_access
+from mobiambulance.status.calendar import day_date
+from mobiambulance.status.conditions import KNOWN, RoadConditions
+from mobiambulance.status.settings import Settings
+from mobiambulance.status.window import Window
+from mobiambulance.workspace import Workspace
+
+LISTED_AREAS = 20
+THIN_WATCH_SHARE = 0.02
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """The result of `build_status`.
+
+    Attributes
+    ----------
+    method
+        ``evidence`` or ``threshold``; ``known`` if there was no GPS to infer from.
+    timezone
+        The workspace's, in which `to_dict` gives its times.
+    normal_days
+        The days that the window was compared with.
+    slots
+        The window's rows of ``status/slots.parquet``.
+    closures
+        All of ``status/closures.parquet``.
+    conditions
+        Every road at the window's end.
+    watched_share
+        The share of road length with a probe an hour, or more, on normal days.
+    warnings
+        What limits the result.
+    access
+        People's drives to a hospital at the window's end, if a population was given.
+    """
+
+    method: str
+    timezone: str
+    normal_days: tuple[date, ...]
+    slots: pd.DataFrame
+    closures: pd.DataFrame
+    conditions: RoadConditions
+    watched_share: float
+    warnings: tuple[str, ...]
+    access: Access | None = None
+
+    @property
+    def closed_km_hours(self) -> float:
+        """Closed length times time, over the window's slots."""
+        hours = (self.slots["slot_end"] - self.slots["slot_start"]) / pd.Timedelta(hours=1)
+        return float(self.slots["closed_km"] @ hours)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return a summary; lengths are those at the window's end, and count each direction."""
+        last, conditions = self.slots.iloc[-1], self.conditions
+        areas = conditions.cut_off_areas()
+        return {
+            "method": self.method,
+            "from": self._local(self.slots["slot_start"].iloc[0]),
+            "to": self._local(last["slot_end"]),
+            "slots": len(self.slots),
+            "normal_days": [day.isoformat() for day in self.normal_days],
+            "watched_share": self.watched_share,
+            "closed_segments": int(conditions.closed.sum()),
+            **{str(name): float(km) for name, km in last.filter(like="_km").items()},
+            "doubtful_km": float(conditions.network.length_m[conditions.doubtful].sum() / 1000),
+            "closed_km_hours": self.closed_km_hours,
+            "cut_off_area_count": len(areas),
+            "cut_off_areas": areas.drop(columns="segment_ids")[:LISTED_AREAS].to_dict("records"),
+            "feed_outages": [
+                {"from": self._local(start), "to": self._local(end)}
+                for start, end in feed_outages(self.slots)
+            ],
+            "warnings": list(self.warnings),
+        } | ({"access": self.access.to_dict()} if self.access else {})
+
+    def _local(self, time: pd.Timestamp) -> str:
+        return time.tz_convert(self.timezone).isoformat()
+
+
+def feed_outages(slots: pd.DataFrame) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Return the start and end of each run of slots in which the feed was down."""
+    edges = np.flatnonzero(np.diff(slots["feed_down"].to_numpy(), prepend=False, append=False))
+    starts, ends = slots["slot_start"].iloc[edges[::2]], slots["slot_end"].iloc[edges[1::2] - 1]
+    return list(zip(starts, ends, strict=True))
+
+
+def summarise(
+    workspace: Workspace, window: Window, settings: Settings, homes: pd.DataFrame | None
+) -> Status:
+    """Describe the window that has just been stored, and log its warnings."""
+    network, end_s = window.network, float(window.calendar.end_s[window.slots[-1]])
+    slots = store.read_slots(workspace)[-len(window.slots) :].reset_index(drop=True)
+    watch = store.read_frame(workspace, store.WATCH)
+    share = float(network.length_m[watch["watched"]].sum() / network.length_m.sum())
+    warnings: list[str] = []
+    if window.method != KNOWN:
+        warnings += _about_the_days(window, slots, workspace.timezone)
+        warnings += _about_the_probes(share, settings)
+    for warning in warnings:
+        logger.warning("%s", warning)
+    conditions = store.conditions_at(workspace, network, end_s)
+    return Status(
+        window.method,
+        workspace.timezone,
+        tuple(map(day_date, window.normal_days())),
+        slots,
+        store.read_frame(workspace, store.CLOSURES),
+        conditions,
+        share,
+        tuple(warnings),
+        None if homes is None else hospital_access(conditions, load_hospitals(workspace), homes),
+    )
+
+
+def _about_the_days(window: Window, slots: pd.DataFrame, timezone: str) -> Iterator[str]:
+    for outage in feed_outages(slots):
+        start, end = (store.local_text(t_s, timezone) for t_s in to_seconds(pd.Series(outage)))
+        yield f"The GPS feed was down from {start} to {end}: nothing was closed or reopened then."
+    for day in window.days():
+        if window.inference and not window.inference.normal_days(day):
+            yield f"{day_date(day)} has no normal day to be compared with: its roads are unknown."
+    if window.normal_days()[-1] > window.days()[0] and window.days()[0] not in window.normal_days():
+        yield "Some normal days come after a day that is judged: a live run could not use them."
+
+
+def _about_the_probes(share: float, settings: Settings) -> Iterator[str]:
+    if share < THIN_WATCH_SHARE:
+        yield (
+            f"Only {share:.1%} of the road length sees a probe an hour on normal days, so most "
+            "closures will go unseen. Give more frequent fixes, or the closures with --known."
+        )
+    if settings.method == "threshold" and settings.penetration == 1:
+        yield (
+            "The threshold takes the probes for all of the traffic. If they are a share of it, "
+            "give that with --penetration, or the rule will seldom fire."
+        )

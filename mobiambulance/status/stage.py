@@ -1,0 +1,245 @@
+"""The status stage: judge the slots of a window, and store the verdicts."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from datetime import date, datetime
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mobiambulance import __version__
+from mobiambulance.errors import InputError
+from mobiambulance.io.tables import TableSource
+from mobiambulance.io.times import parse_time, to_seconds, to_timestamps
+from mobiambulance.progress import track
+from mobiambulance.roads.network import Network
+from mobiambulance.roads.stage import load_hospitals, load_network
+from mobiambulance.status import store
+from mobiambulance.status.access import read_population
+from mobiambulance.status.calendar import DAY_S, day_date
+from mobiambulance.status.known import ClosuresSource, read_closures
+from mobiambulance.status.records import Ledger, inferred_rows
+from mobiambulance.status.result import Status, summarise
+from mobiambulance.status.settings import Settings, parse_days
+from mobiambulance.status.threshold import PAPER_GAMMA_VPH
+from mobiambulance.status.window import Window, open_window
+from mobiambulance.workspace import Transaction, Workspace, WorkspaceLike
+from mobiambulance.workspace.store import digest
+
+LONGEST_GAP_S = 3 * 3600
+"""Slots that a scheduler missed are filled in, if they span no more than this."""
+REVISED_S = DAY_S
+"""How far before a window late fixes, or a changed list of closures, revise the stored slots."""
+WATCHED_VEHICLES_PER_DAY = 24
+_ROW_GROUP_ROWS = 100_000
+
+logger = logging.getLogger(__name__)
+
+
+def build_status(
+    workspace: WorkspaceLike,
+    *,
+    start: str | datetime | float,
+    end: str | datetime | float,
+    normal_days: str | Iterable[str | date] | None = None,
+    method: str = "evidence",
+    gamma: float = PAPER_GAMMA_VPH,
+    penetration: float | None = None,
+    known: ClosuresSource | None = None,
+    population: TableSource | None = None,
+    restart: bool = False,
+) -> Status:
+    """Judge every road in each slot that ends after `start` and by `end`, and store the result.
+
+    A verdict uses nothing observed after its slot. A window that overlaps or follows the stored
+    one, with the same settings, extends it: the result is that of one run over both.
+
+    Parameters
+    ----------
+    workspace
+        A workspace with roads, and with flows unless `known` is given.
+    start, end
+        ISO 8601, datetimes or epoch seconds. Without an offset they are local to the workspace.
+    normal_days
+        The days to compare with. By default, the full days among the 21 before each day judged.
+    method
+        ``"evidence"``, or ``"threshold"`` for Eq. 1 of Yan et al. (MobiAmbulance).
+    gamma, penetration
+        For the threshold: the fall that closes a road, in vehicles an hour of all traffic, and
+        the probes' share of that traffic (by default, all of it).
+    known
+        Official closures, crew reports or flood outlines; see `read_closures`.
+    population
+        Places with ``latitude, longitude, population``, to count who is cut off from a hospital.
+    restart
+        Drop the stored slots from before `start`, instead of extending them.
+    """
+    opened = Workspace.open(workspace)
+    settings = Settings(
+        method, parse_days(normal_days), gamma, 1.0 if penetration is None else penetration
+    )
+    zone = opened.timezone
+    span_s = parse_time(start, zone, "--from"), parse_time(end, zone, "--to")
+    with opened.lock():
+        network = load_network(opened)
+        given = None if known is None else read_closures(known, network, zone)
+        homes = None if population is None else _homes(opened, network, population)
+        window = open_window(opened, network, span_s, settings, given)
+        identity = _identity(window, settings, opened.slot_minutes)
+        earlier = None if restart else _earlier_run(opened, window, identity)
+        _store(opened, window, identity, earlier)
+        return summarise(opened, window, settings, homes)
+
+
+def _homes(workspace: Workspace, network: Network, population: TableSource) -> pd.DataFrame:
+    if load_hospitals(workspace).empty:
+        raise InputError(
+            "--population needs hospitals. Run `mobiambulance roads` with --hospitals."
+        )
+    return read_population(population, network)
+
+
+def _identity(window: Window, settings: Settings, slot_minutes: int) -> dict[str, Any]:
+    """Return what two runs must share for one to extend the other."""
+    chosen = settings.normal_days
+    identity = {
+        "version": __version__,
+        "slot_minutes": slot_minutes,
+        "method": window.method,
+        "normal_days": chosen and [day_date(day).isoformat() for day in chosen],
+    }
+    rule = {"gamma": settings.gamma_vph, "penetration": settings.penetration}
+    return identity | rule if window.method == "threshold" else identity
+
+
+def _earlier_run(
+    workspace: Workspace, window: Window, identity: dict[str, Any]
+) -> tuple[pd.DataFrame, int] | None:
+    """Return the stored slots before the window and the first slot to judge; None to start anew."""
+    record = workspace.record(store.STAGE)
+    if record is None or not workspace.is_current(store.STAGE):
+        return None
+    if any(record["built_from"].get(key) != value for key, value in identity.items()):
+        return None
+    if not all(map(workspace.exists, store.FILES)):
+        return None
+    stored, from_s = store.read_slots(workspace), window.calendar.start_s[window.slots[0]]
+    stored = stored[to_seconds(stored["slot_end"]) <= from_s]
+    end_s = to_seconds(stored["slot_end"])
+    if stored.empty:
+        return None
+    if from_s - end_s[-1] > LONGEST_GAP_S:
+        logger.info("The stored status ended long before --from, and is replaced")
+        return None
+    recent = window.calendar.ending_in(max(from_s - REVISED_S, end_s[0] - 1), end_s[-1])
+    changed = stored["basis"].to_numpy()[-len(recent) :] != window.basis(recent)
+    return stored, recent.start + int(np.argmax([*changed, True]))
+
+
+def _store(
+    workspace: Workspace,
+    window: Window,
+    identity: dict[str, Any],
+    earlier: tuple[pd.DataFrame, int] | None,
+) -> None:
+    calendar = window.calendar
+    slots = range(earlier[1] if earlier else window.slots.start, window.slots.stop)
+    from_s = float(calendar.start_s[slots[0]])
+    kept = [] if earlier is None else [earlier[0][to_seconds(earlier[0]["slot_end"]) <= from_s]]
+    extends = any(map(len, kept))
+    ledger = Ledger(window.network, window.method)
+    if extends:
+        areas = workspace.read_table(store.CUT_OFF)
+        ledger.resume(store.read_frame(workspace, store.CLOSURES), areas, from_s)
+    else:
+        known = window.known.closed_at(from_s)
+        ledger.note(from_s, np.zeros_like(known), known)
+
+    used = [day_date(day).isoformat() for day in window.normal_days()]
+    with workspace.transaction(
+        store.STAGE,
+        built_from=identity | {"normal_days_used": used},
+        upstream=["flows"] if window.inference else [],
+        replace=[] if extends else [store.STAGE],
+    ) as change:
+        totals = _judge(workspace, change, window, slots, ledger, extends)
+        table = pd.concat([*kept, _slot_table(window, slots, totals)], ignore_index=True)
+        change.write_table(store.SLOTS, table)
+        change.write_table(store.CLOSURES, ledger.spells())
+        change.write_table(store.CUT_OFF, ledger.cut_off_areas())
+        change.write_table(store.KNOWN_CLOSURES, _known_table(window))
+        change.write_table(store.WATCH, _watch_table(window))
+        change.built_from |= {
+            "from": table["slot_start"].iloc[0].isoformat(),
+            "to": table["slot_end"].iloc[-1].isoformat(),
+            "inputs": digest(table["basis"].to_numpy().tobytes()),
+        }
+
+
+def _judge(
+    workspace: Workspace,
+    change: Transaction,
+    window: Window,
+    slots: range,
+    ledger: Ledger,
+    extends: bool,
+) -> list[dict[str, float]]:
+    """Judge the slots, write a file for each day, and return each slot's totals."""
+    calendar, totals = window.calendar, []
+    first_file = _day_file(calendar.day[slots[0]])
+    for name in workspace.list_files(store.INFERRED):
+        if name >= first_file:
+            change.delete(name)
+    for day, of_day in groupby(track(slots, "Judging slots"), key=lambda slot: calendar.day[slot]):
+        name, parts = _day_file(day), []
+        if extends and name == first_file and workspace.exists(name):
+            stored = workspace.read_table(name)
+            parts.append(stored.filter(to_seconds(stored["slot_end"]) < calendar.end_s[slots[0]]))
+        for slot in of_day:
+            status, end_s = window.status(slot), float(calendar.end_s[slot])
+            parts.append(inferred_rows(status, end_s))
+            totals.append(ledger.add_slot(end_s, status, window.known.closed_at(end_s)))
+        change.write_table(name, pa.concat_tables(parts), row_group_size=_ROW_GROUP_ROWS)
+    return totals
+
+
+def _day_file(day: int) -> str:
+    return f"{store.INFERRED}/{day_date(day)}.parquet"
+
+
+def _slot_table(window: Window, slots: range, totals: list[dict[str, float]]) -> pd.DataFrame:
+    calendar = window.calendar
+    feed = {
+        "slot_start": to_timestamps(calendar.start_s[slots]),
+        "slot_end": to_timestamps(calendar.end_s[slots]),
+        "fixes": calendar.fixes[slots],
+        "normal_fixes": calendar.normal_fixes[slots],
+        "feed_down": calendar.down[slots],
+    }
+    return pd.DataFrame(feed).join(pd.DataFrame(totals)).assign(basis=window.basis(slots))
+
+
+def _known_table(window: Window) -> pd.DataFrame:
+    known = window.known
+    start, end = to_timestamps(known.start_s), to_timestamps(known.end_s)
+    return pd.DataFrame(
+        {"segment_id": known.segment_id.astype(np.int32), "start": start, "end": end}
+    )
+
+
+def _watch_table(window: Window) -> pd.DataFrame:
+    vehicles = np.zeros(window.network.segment_count)
+    if window.inference:
+        vehicles = window.inference.normal_vehicles_per_day(window.days()[-1])
+    return pd.DataFrame(
+        {
+            "segment_id": np.arange(len(vehicles), dtype=np.int32),
+            "normal_vehicles_per_day": vehicles.astype(np.float32),
+            "watched": vehicles >= WATCHED_VEHICLES_PER_DAY,
+        }
+    )

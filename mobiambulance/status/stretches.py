@@ -1,0 +1,163 @@
+"""Closures along one street: a blocked link, a bridge, a parade."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from mobiambulance.arrays import Floats, Ints, offsets_from_counts
+from mobiambulance.compiled import kernel
+from mobiambulance.roads.network import Network
+
+ONSETS_PER_KM_HOUR = 2e-5
+"""The prior rate at which closures begin, for each kilometre of street, in quiet times."""
+MEAN_LENGTH_M = 600.0
+BOTH_WAYS_SHARE = 0.8
+FRESH_M = 1500.0
+"""Silence this much further along a street is news, even if the same vehicles are missing."""
+_LEAST_ALIGNMENT = math.cos(math.radians(40))
+_HEADING_SPAN_M = 20.0
+_NEGLIGIBLE_NATS = -7.0
+
+
+class Strokes:
+    """Streets as drivers see them: chains of segments that run straight on through junctions.
+
+    Attributes
+    ----------
+    order, offsets
+        Stroke ``k`` is the segments ``order[offsets[k]:offsets[k + 1]]``, in driving order.
+    previous
+        The segment before each on its stroke, or -1.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.previous = _straight_before(network)
+        self.order, first = _chains(self.previous)
+        self.offsets = offsets_from_counts(np.diff(np.flatnonzero(first), append=len(first)))
+
+    def through_share(self, turns: sparse.csr_array, vehicles: Floats) -> Floats:
+        """Return the share of each segment's traffic that came from the one before it."""
+        has_previous = np.flatnonzero(self.previous >= 0)
+        straight = np.zeros(len(vehicles))
+        if len(has_previous):
+            straight[has_previous] = turns[self.previous[has_previous], has_previous]
+        return np.minimum((straight + 0.5) / (vehicles + 1), 1.0)
+
+    def silence(
+        self, evidence: Floats, through: Floats, onset_hours: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return each segment's probability of lying in a stretch that fell silent at each onset.
+
+        Also return the expected number of such stretches for each onset.
+        """
+        network, two_way = self._network, self._network.reverse >= 0
+        repeated = through * np.exp(-network.length_m / FRESH_M)
+        lasting = np.exp(-network.length_m / MEAN_LENGTH_M)
+        rate = ONSETS_PER_KM_HOUR * network.length_m / 1000
+        both = evidence + evidence[network.reverse] * two_way[:, None]
+        (one, ones), (two, twos) = (
+            _forward_backward(self.order, self.offsets, nats, repeated, lasting, prior, onset_hours)
+            for nats, prior in (
+                (both, rate * np.where(two_way, BOTH_WAYS_SHARE, 1)),
+                (evidence, rate * np.where(two_way, 1 - BOTH_WAYS_SHARE, 0)),
+            )
+        )
+        return np.maximum(one, two), np.maximum(ones, twos)
+
+
+def _straight_before(network: Network) -> Ints:
+    """Pair segments that are each other's straightest continuation."""
+
+    def point(along_m: Floats) -> Floats:
+        places = shapely.line_interpolate_point(network.lines_m, along_m)
+        return np.asarray(shapely.get_coordinates(places) @ [1, 1j])
+
+    length_m = network.length_m
+    span_m = np.minimum(length_m, _HEADING_SPAN_M)
+    leaving, arriving = (
+        point(span_m) - point(0 * span_m),
+        point(length_m) - point(length_m - span_m),
+    )
+    tails, heads = network.turns(obey_restrictions=False)
+    alignment = np.cos(np.angle(arriving[tails]) - np.angle(leaving[heads]))
+    straight = (alignment >= _LEAST_ALIGNMENT) & (tails != heads)
+    merit = alignment + (network.highway[tails] == network.highway[heads])
+    best_first = np.flatnonzero(straight)[np.argsort(-merit[straight], kind="stable")]
+    tails, heads = tails[best_first], heads[best_first]
+    mutual = np.intersect1d(*(np.unique(ends, return_index=True)[1] for ends in (tails, heads)))
+    previous = np.full(network.segment_count, -1)
+    previous[heads[mutual]] = tails[mutual]
+    return previous
+
+
+@kernel
+def _chains(previous: Ints) -> tuple[Ints, Ints]:
+    """List segments stroke by stroke, and mark each stroke's first. Rings are cut open."""
+    following = np.full(len(previous), -1)
+    for segment in range(len(previous)):
+        if previous[segment] >= 0:
+            following[previous[segment]] = segment
+    order, first = np.empty(len(previous), np.int64), np.zeros(len(previous), np.int64)
+    listed, count = np.zeros(len(previous), np.bool_), 0
+    for rings in range(2):
+        for segment in range(len(previous)):
+            if not listed[segment] and (rings or previous[segment] < 0):
+                first[count] = 1
+                while segment >= 0 and not listed[segment]:
+                    order[count], listed[segment] = segment, True
+                    segment, count = following[segment], count + 1
+    return order, first
+
+
+@kernel
+def _forward_backward(
+    order: Ints,
+    offsets: Ints,
+    evidence: Floats,
+    repeated: Floats,
+    lasting: Floats,
+    rate: Floats,
+    onset_hours: Floats,
+) -> tuple[Floats, Floats]:
+    """Smooth a two-state Markov chain along each stroke, for each onset.
+
+    The vehicles that go on from one closed segment to the next are missed only once: the share
+    `repeated` of the evidence that the two have in common is taken off.
+    """
+    probability = np.zeros(evidence.shape, dtype=np.float32)
+    stretches = np.zeros(len(onset_hours))
+    begin, go_on, inside = np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
+    for stroke in range(len(offsets) - 1):
+        first, end = offsets[stroke], offsets[stroke + 1]
+        for onset in range(len(onset_hours)):
+            run = best = prior = 0.0
+            for place in range(first, end):
+                run = max(run + evidence[order[place], onset], 0.0)
+                best, prior = max(best, run), prior + rate[order[place]] * onset_hours[onset]
+            if prior == 0 or best + math.log(prior) < _NEGLIGIBLE_NATS:
+                continue
+            closed = before = 0.0
+            for place in range(first, end):
+                segment = order[place]
+                nats = float(evidence[segment, onset])
+                common = repeated[segment] * max(min(nats, before), 0.0)
+                begin[place] = rate[segment] * onset_hours[onset] * math.exp(nats)
+                go_on[place] = lasting[segment] * math.exp(nats - common)
+                stay = 1 - closed + closed * (1 - lasting[segment])
+                grow = (1 - closed) * begin[place] + closed * go_on[place]
+                inside[place] = closed = min(grow / (grow + stay), 1 - 1e-15)
+                before = nats
+            ahead, later = 1.0, 0.0  # the likelihood of what follows, if closed against if open
+            for place in range(end - 1, first - 1, -1):
+                weight = inside[place] * ahead
+                here = weight / (weight + 1 - inside[place])
+                probability[order[place], onset] = here
+                stretches[onset] += max(here - later, 0.0)
+                ending = 1 - lasting[order[place]]
+                ahead, later = (ending + go_on[place] * ahead) / (1 + begin[place] * ahead), here
+    return probability, stretches
