@@ -76,3 +76,20 @@ def run_cli(capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def damaged_copies():
+    """Make seeded, damaged copies of some bytes. MOBIAMBULANCE_FUZZ_ROUNDS sets how many."""
+    pieces = [b"", b'"', b",", b"\n", b"\0", b"9" * 30, b"e999", b"-", b"{", b"[", b"nan", b"."]
+
+    def damage(original):
+        random = np.random.default_rng(len(original))
+        for _ in range(int(os.environ.get("MOBIAMBULANCE_FUZZ_ROUNDS", "8"))):
+            content = bytearray(original)
+            for at in random.integers(len(content) + 1, size=random.integers(1, 4)):
+                piece = [*pieces, random.bytes(2)][random.integers(len(pieces) + 1)]
+                content[at : at + random.integers(4)] = piece
+            yield bytes(content)
+
+    return damage

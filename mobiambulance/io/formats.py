@@ -6,7 +6,6 @@ import io
 import itertools
 import json
 import zipfile
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
@@ -14,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mobiambulance.errors import InputError
@@ -22,7 +20,7 @@ from mobiambulance.io.columns import Column, ReadOptions, header_score, resolve
 from mobiambulance.io.delimited import line_chunks
 from mobiambulance.io.files import PathLike
 from mobiambulance.io.raw import HEADER_SEARCH_ROWS, Raw, headerless_names, raw_from_rows
-from mobiambulance.io.streams import damaged, open_content, open_raw, read_whole
+from mobiambulance.io.streams import open_content, open_raw, read_whole, reporting_damage
 from mobiambulance.io.text import open_text, read_text
 from mobiambulance.io.values import flat
 
@@ -33,22 +31,22 @@ _MAX_WORKBOOK_MB = 1024
 def read_parquet(path: PathLike, wanted: Sequence[Column], options: ReadOptions) -> Iterator[Raw]:
     with open_content(path) as content:
         is_packed = content.is_packed
-    try:
-        with io.BytesIO(read_whole(path)) if is_packed else open_raw(path) as stream:
-            file = pq.ParquetFile(stream)
-            names = file.schema_arrow.names
-            positions = resolve(names, wanted, options, str(path))
-            geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", "{}"))
-            crs = geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs")
-            used = sorted({names[position] for position in positions.values()})
-            batches = file.iter_batches(_BATCH_ROWS, columns=used, use_threads=False)
-            row = 1
-            for batch in batches if file.metadata.num_rows else [file.schema_arrow.empty_table()]:
-                cells = {name: batch[names[position]] for name, position in positions.items()}
-                yield Raw(cells, names, positions, row + np.arange(batch.num_rows), crs=crs)
-                row += batch.num_rows
-    except (pa.ArrowException, OSError, UnicodeDecodeError, json.JSONDecodeError) as error:
-        raise damaged(path, error) from error
+    with (
+        reporting_damage(path),
+        io.BytesIO(read_whole(path)) if is_packed else open_raw(path) as stream,
+    ):
+        file = pq.ParquetFile(stream)
+        names = file.schema_arrow.names
+        positions = resolve(names, wanted, options, str(path))
+        geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", "{}"))
+        crs = geo.get("columns", {}).get(geo.get("primary_column"), {}).get("crs")
+        used = sorted({names[position] for position in positions.values()})
+        batches = file.iter_batches(_BATCH_ROWS, columns=used, use_threads=False)
+        row = 1
+        for batch in batches if file.metadata.num_rows else [file.schema_arrow.empty_table()]:
+            cells = {name: batch[names[position]] for name, position in positions.items()}
+            yield Raw(cells, names, positions, row + np.arange(batch.num_rows), crs=crs)
+            row += batch.num_rows
 
 
 def read_frame(
@@ -106,7 +104,7 @@ def read_workbook(path: PathLike, wanted: Sequence[Column], options: ReadOptions
     import openpyxl
 
     content = io.BytesIO(read_whole(path))
-    try:
+    with reporting_damage(path):
         if sum(i.file_size for i in zipfile.ZipFile(content).infolist()) > _MAX_WORKBOOK_MB * 2**20:
             raise InputError(f"{path} unpacks to over {_MAX_WORKBOOK_MB} MB. Save it as CSV.")
         sheets = openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets
@@ -125,10 +123,6 @@ def read_workbook(path: PathLike, wanted: Sequence[Column], options: ReadOptions
         rows = itertools.islice(_sheet_rows(sheet), skipped, None)
         # Notes beside a table cannot shift its cells, as they would in text.
         yield raw_from_rows(((n, cells[: len(names)]) for n, cells in rows), names, positions)
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, OSError, LookupError, SyntaxError, ValueError) as error:
-        raise damaged(path, error) from error
 
 
 def read_gpx(path: PathLike, wanted: Sequence[Column], options: ReadOptions) -> Iterator[Raw]:
@@ -140,23 +134,18 @@ def _gpx_points(path: PathLike) -> Iterator[dict[str, Any]]:
     from defusedxml import ElementTree
 
     track = 1
-    with open_content(path) as content:
-        try:
-            for _, element in ElementTree.iterparse(content):
-                kind = element.tag.rpartition("}")[2]
-                track += kind == "trk"
-                if kind == "trkpt":
-                    yield {
-                        "device_id": f"{Path(path).name.partition('.gpx')[0]}/{track}",
-                        "utc_timestamp": element.findtext("{*}time"),  # GPX times are UTC
-                        "latitude": element.get("lat"),
-                        "longitude": element.get("lon"),
-                    }
-                    element.clear()
-        except InputError:
-            raise
-        except (SyntaxError, ValueError, LookupError) as error:
-            raise damaged(path, error) from error
+    with open_content(path) as content, reporting_damage(path):
+        for _, element in ElementTree.iterparse(content):
+            kind = element.tag.rpartition("}")[2]
+            track += kind == "trk"
+            if kind == "trkpt":
+                yield {
+                    "device_id": f"{Path(path).name.partition('.gpx')[0]}/{track}",
+                    "utc_timestamp": element.findtext("{*}time"),  # GPX times are UTC
+                    "latitude": element.get("lat"),
+                    "longitude": element.get("lon"),
+                }
+                element.clear()
 
 
 def _from_records(

@@ -52,6 +52,17 @@ def damaged(path: PathLike, cause: object) -> InputError:
     return InputError(f"{path} is damaged or cut short ({cause}). Copy or export it again.")
 
 
+@contextmanager
+def reporting_damage(path: PathLike) -> Iterator[None]:
+    """Turn a parser's failure into an InputError. On a damaged file they raise almost anything."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(path, f"{type(error).__name__}: {error}"[:300]) from error
+
+
 def open_raw(path: PathLike) -> Any:
     """Open a local file, or a URI on a file system that Arrow reaches, for random access."""
     location = os.fspath(path)

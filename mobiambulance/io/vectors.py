@@ -15,7 +15,7 @@ import shapely
 
 from mobiambulance.errors import InputError
 from mobiambulance.io.files import PathLike, existing_file
-from mobiambulance.io.streams import damaged, open_content, read_start, read_whole
+from mobiambulance.io.streams import open_content, read_start, read_whole, reporting_damage
 from mobiambulance.io.text import decode, read_text
 from mobiambulance.io.values import as_text
 
@@ -32,20 +32,17 @@ def read_vector(path: PathLike, prefer: Literal["lines"] | None = None) -> gpd.G
     import pyogrio.errors
 
     start = read_start(path)
-    try:
-        with warnings.catch_warnings():
-            # GDAL remarks on open rings and odd file names; the shapes are checked by their users.
-            warnings.simplefilter("ignore", RuntimeWarning)
-            layers = (
-                [gpd.read_parquet(path)] if start[:4] == b"PAR1" else _layers(path, start, prefer)
-            )
-    except InputError:
-        raise
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        reason = re.sub(r"'/vsi[^']*'", "it", str(error)).split(";")[0]
-        raise InputError(f"{path} is not in a format we read, or is damaged ({reason}).") from error
-    except (ValueError, OSError, shapely.errors.ShapelyError, pa.ArrowException) as error:
-        raise damaged(path, error) from error
+    with reporting_damage(path), warnings.catch_warnings():
+        # GDAL remarks on open rings and odd file names; the shapes are checked by their users.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        try:
+            is_parquet = start.startswith(b"PAR1")
+            layers = [gpd.read_parquet(path)] if is_parquet else _layers(path, start, prefer)
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            reason = re.sub(r"'/vsi[^']*'", "it", str(error)).split(";")[0]
+            raise InputError(
+                f"{path} is not in a format we read, or is damaged ({reason})."
+            ) from error
     layers = [layer for layer in layers if isinstance(layer, gpd.GeoDataFrame)]
     if not layers:
         raise InputError(f"{path} holds no shapes.")

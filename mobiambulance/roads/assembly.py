@@ -48,7 +48,7 @@ def assemble(ways: Ways, *, barrier_ids: Ints | None = None, split: bool = True)
     Without ``split``, each way stays one segment. Nothing passes a node in ``barrier_ids``.
     """
     way = np.repeat(np.arange(len(ways.roads)), ways.point_counts)
-    usable = np.isfinite(ways.point_lon) & np.isfinite(ways.point_lat)
+    usable = (np.abs(ways.point_lon) <= 180) & (np.abs(ways.point_lat) <= 90)
     if barrier_ids is not None:
         usable &= ~np.isin(ways.point_ids, barrier_ids)
     points, run = _unbroken_runs(way, ways.point_ids, usable)

@@ -10,6 +10,7 @@ import requests
 import shapely
 
 from mobiambulance.errors import InputError, MobiAmbulanceError
+from mobiambulance.io.streams import reporting_damage
 from mobiambulance.roads.assembly import RoadMap
 from mobiambulance.roads.osm import read_osm
 
@@ -65,7 +66,8 @@ def download_map(place: str) -> RoadMap:
     with tempfile.TemporaryDirectory() as folder:
         extract = Path(folder, "download.osm")
         extract.write_bytes(response.content)
-        return read_osm(extract, "osm")
+        with reporting_damage(f"{place}: the download"):
+            return read_osm(extract, "osm")
 
 
 def _outline(place: str) -> Any:

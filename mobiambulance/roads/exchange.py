@@ -91,8 +91,8 @@ def network_from_segments(table: pa.Table, lines: Any) -> Network:
     attributes: dict[str, Any] = {
         name: table[name].to_numpy().astype(kind) for name, kind in _ATTRIBUTES.items()
     }
-    if not (attributes["speed_kph"] > 0).all():
-        raise InputError("Each segment's speed_kph must be above zero.")
+    if not ((attributes["speed_kph"] > 0).all() and (np.abs([lon / 2, lat]) <= 90).all()):
+        raise InputError("Each segment needs a speed_kph above zero, and a geometry in degrees.")
     return Network(
         point_offsets=offsets_from_counts(counts),
         point_ids=chains.flatten().to_numpy().astype(np.int64),

@@ -13,7 +13,6 @@ import osmium
 import pandas as pd
 import shapely
 
-from mobiambulance.errors import InputError
 from mobiambulance.roads import tags as meaning
 from mobiambulance.roads.assembly import PLACE_COLUMNS, RoadMap, Ways, assemble, no_places
 from mobiambulance.roads.restrictions import Restriction, restriction_kind, with_restrictions
@@ -26,10 +25,7 @@ _Outline = list[tuple[float, float]]
 def read_osm(path: Path, file_format: str) -> RoadMap:
     """Read an extract in one of osmium's formats: ``pbf``, ``osm``, ``osm.gz``, ``osm.bz2``."""
     extract = _Extract(osmium.io.File(str(path), file_format))
-    try:
-        extract.read()
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(f"it is damaged or cut short ({error})") from error
+    extract.read()
     network = assemble(extract.ways(), barrier_ids=np.array(extract.barrier_ids, dtype=np.int64))
     return RoadMap(
         with_restrictions(network, extract.restrictions),

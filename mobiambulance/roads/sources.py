@@ -8,11 +8,10 @@ import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from mobiambulance.errors import InputError
 from mobiambulance.io.files import existing_file
-from mobiambulance.io.streams import open_content, read_start
+from mobiambulance.io.streams import open_content, read_start, reporting_damage
 from mobiambulance.io.vectors import read_vector
 from mobiambulance.roads import exchange
 from mobiambulance.roads.assembly import RoadMap
@@ -33,7 +32,7 @@ def read_map(source: Any) -> RoadMap:
         return _read_named(source) if named else RoadMap(_from_object(source))
     except InputError as error:
         label = os.fspath(source) if named else "The map"
-        if str(error).startswith(label):
+        if str(error).startswith((label, str(Path(label).expanduser()))):
             raise
         raise InputError(f"{label} cannot be read as a map: {str(error).rstrip('.')}.") from error
 
@@ -61,7 +60,12 @@ def _from_object(source: Any) -> Network:
 def _read_named(source: str | os.PathLike[str]) -> RoadMap:
     if is_place(source):
         return download_map(str(source))
-    path = existing_file(source)
+    existing_file(source)
+    with reporting_damage(source):
+        return _read_file(Path(source).expanduser())
+
+
+def _read_file(path: Path) -> RoadMap:
     start = read_start(path)
     if not start.strip():
         raise InputError("it is empty")
@@ -82,19 +86,11 @@ def _read_unpacked(path: Path, kind: str) -> RoadMap:
             with path.open("wb") as copy:
                 shutil.copyfileobj(content, copy)
         if kind == "graphml":
-            return RoadMap(_read_graphml(path))
+            import networkx as nx
+
+            return RoadMap(exchange.from_networkx(nx.read_graphml(path, force_multigraph=True)))
         if kind == "net":
             from mobiambulance.roads.sumo_net import read_sumo_network
 
             return RoadMap(read_sumo_network(path))
         return read_osm(path, kind)
-
-
-def _read_graphml(path: Path) -> Network:
-    import networkx as nx
-
-    try:
-        graph = nx.read_graphml(path, force_multigraph=True)
-    except (ParseError, nx.NetworkXError, KeyError, ValueError) as error:
-        raise InputError(f"it is damaged or cut short ({error})") from error
-    return exchange.from_networkx(graph)

@@ -1,10 +1,8 @@
 """A SUMO network, read through sumolib."""
 
 import dataclasses
-import zlib
 from pathlib import Path
 from typing import Any
-from xml.sax import SAXException
 
 import numpy as np
 import pyproj
@@ -18,10 +16,7 @@ from mobiambulance.roads.tags import DEFAULT_SPEED_KPH, Road
 
 def read_sumo_network(path: Path) -> Network:
     """Make a segment of each edge that ambulances may use. A missing connection is a ban."""
-    try:
-        net = sumolib.net.readNet(str(path), withFoes=False, lxml=False)
-    except (SAXException, SyntaxError, KeyError, ValueError, IndexError, EOFError, zlib.error) as e:
-        raise InputError(f"it is damaged or cut short ({e!r})") from e
+    net = sumolib.net.readNet(str(path), withFoes=False, lxml=False)
     edges = [edge for edge in net.getEdges() if _lanes_for(edge, "emergency", "passenger")]
     if not edges:
         raise InputError("it holds no drivable road")

@@ -228,21 +228,11 @@ def test_any_text_written_by_pandas_comes_back(tmp_path_factory, names, separato
     assert read_table(path, [Column("name"), Column("size", "number")]).name.tolist() == names
 
 
-def mutated(content, random):
-    content = bytearray(content)
-    for _ in range(random.integers(1, 5)):
-        at = random.integers(len(content) + 1)
-        pieces = [b"", b'"', b",", b"\n", b"\0", b"9" * 30, b"e999", b"-", b"{", random.bytes(2)]
-        content[at : at + random.integers(4)] = pieces[random.integers(len(pieces))]
-    return bytes(content)
-
-
 @pytest.mark.parametrize("form", FORMS)
-def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, form):
-    random = np.random.default_rng(list(FORMS).index(form))
-    for _ in range(8):
+def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, form, damaged_copies):
+    for content in damaged_copies(FORMS[form]):
         with contextlib.suppress(InputError):
-            requests = read_requests(saved(tmp_path, mutated(FORMS[form], random)), ZONE)
+            requests = read_requests(saved(tmp_path, content), ZONE)
             assert requests.notna().all(axis=None)
             assert requests.latitude.abs().le(90).all()
 

@@ -1,4 +1,5 @@
 import bz2
+import contextlib
 import gzip
 import json
 import threading
@@ -316,6 +317,24 @@ def test_a_bad_map_is_exit_2_and_makes_no_workspace(run_cli, tmp_path, content, 
     code, out, err = run_cli("roads", tmp_path / "map.osm", "-w", tmp_path / "w")
     assert (code, out) == (2, "") and cause in err and "map.osm" in err
     assert not (tmp_path / "w").exists()
+
+
+@pytest.mark.parametrize("name", ["map.osm", "own.graphml", "ox.graphml", "a.net.xml", "a.geojson"])
+def test_damaged_maps_are_read_or_refused_but_never_crash(read, tmp_path, damaged_copies, name):
+    network = read(osm(relations=[restriction("no_u_turn", 7, ("way", 3), 8)])).network
+    source, path = tmp_path / "map.osm", tmp_path / name
+    writers = {
+        "own.graphml": lambda: osmnx.save_graphml(exchange.to_networkx(network), path),
+        "ox.graphml": lambda: osmnx.save_graphml(osmnx.graph_from_xml(source), path),
+        "a.net.xml": lambda: run_program("netconvert", "--osm-files", source, "-o", path),
+        "a.geojson": lambda: path.write_text(gpd.GeoSeries(network.lines[::2]).to_json()),
+    }
+    writers.get(name, lambda: None)()
+    assert read_map(path).network.segment_count >= 16
+    for content in damaged_copies(path.read_bytes()):
+        with contextlib.suppress(InputError):
+            damaged = read(content, name).network
+            assert np.isfinite(damaged.travel_time_s).all() and damaged.core.any()
 
 
 def test_command(run_cli, read, tmp_path):
