@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mobiambulance.cli import freeway_compare, freeway_drones
 from mobiambulance.cli.common import (
     ColumnsOption,
     DateOrderOption,
@@ -93,6 +94,10 @@ def redistribute(
     emit(plan.to_dict(), as_json)
     if not as_json:
         _print_redistribution(plan)
+
+
+app.command("drones")(freeway_drones.command)
+app.command("compare")(freeway_compare.command)
 
 
 def _read_options(

@@ -1,0 +1,94 @@
+"""The figures of docs/freeway-comparison.md. Incidents and traffic are simulated.
+
+python benchmarks/freeway_comparison.py queue|ring|ring-micro|columbus|columbus-formula
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import data_dir, measured
+
+from mobiambulance.cli.freeway_drones import print_estimates
+from mobiambulance.freeway.comparison.stage import compare_freeway_policies
+from mobiambulance.freeway.comparison.sumo_road import Blockages, SumoFreeway
+from mobiambulance.freeway.comparison.traffic import everyday_demand
+from mobiambulance.freeway.drones.capacity import incident_traffic
+from mobiambulance.freeway.drones.delay import expected_delay
+from mobiambulance.freeway.drones.motorways import Motorways
+from mobiambulance.roads.stage import build_roads, load_network
+from mobiambulance.synthetic.city import write_city
+from mobiambulance.workspace import Workspace
+
+RING = {"hours": 2, "incidents_per_hour": 3, "units": 3, "drones": 2}
+COLUMBUS = {"hours": 2, "units": 5, "drones": 3}
+MESO = {"simulator": "sumo-meso"}
+COMPARISONS = {
+    "ring": ("full", RING | MESO | {"platoon": 4, "replications": 30, "formula_replications": 200}),
+    "ring-micro": (
+        "small",
+        RING
+        | {"hours": 1, "units": 2, "simulator": "sumo", "replications": 3}
+        | {"policies": ["nearest", "proactive+drones"]},
+    ),
+    "columbus": ("columbus", COLUMBUS | MESO | {"platoon": 8, "replications": 12}),
+    "columbus-formula": ("columbus", COLUMBUS | {"replications": 100}),
+}
+
+
+def build(place, folder):
+    if place == "columbus":
+        source = next((data_dir() / "columbus").glob("*.osm.pbf"))
+    else:
+        source = write_city(folder / "city.osm", size=place).path
+    build_roads(source, folder / "workspace")
+    return Workspace.open(folder / "workspace")
+
+
+def compare(name, folder):
+    place, options = COMPARISONS[name]
+    workspace = build(place, folder)
+    with measured() as cost:
+        result = compare_freeway_policies(workspace, **options)
+    print_estimates(result.summary, f"{name}: {len(result.sites)} sites, {cost.cpu_s:.0f} CPU s")
+    print(result.settings)
+    print(result.runs.groupby("simulator")[["vehicles", "teleports"]].mean())
+    in_sumo = result.runs[result.runs["vehicles"] > 0]
+    if len(in_sumo):
+        print("Correlation:", in_sumo["delay_vehicle_h"].corr(in_sumo["predicted_delay_vehicle_h"]))
+
+
+def queue(folder, duration_h=0.25):
+    """Set one incident's measured delay beside Eq. 3, at the busiest site of the small ring."""
+    network = load_network(build("small", folder))
+    motorways, demand = Motorways.of(network, 2.5), everyday_demand(network, 0.65)
+    flow_vph = demand.segment_flow_vph[motorways.segments]
+    site = flow_vph.argmax(keepdims=True)
+    for mesoscopic, platoon in ((False, 1), (True, 1), (True, 4), (True, 8)):
+        sumo, hours = SumoFreeway(motorways, demand, mesoscopic=mesoscopic, platoon=platoon), []
+        with sumo.traffic(0.8, np.random.default_rng(0)) as vehicles, measured() as cost:
+            for blocked in (0, 1, 2):
+                lanes = np.array([blocked])
+                traffic = incident_traffic(motorways.lanes[site], lanes, flow_vph[site])
+                blockages = Blockages(site, lanes, traffic.reduced_capacity_vph)
+                with sumo.run(vehicles, blockages, 0) as (road, tally):
+                    if blocked:
+                        road.advance(0.0)
+                        road.block(0)
+                        road.advance(duration_h)
+                        road.reopen(0)
+                hours.append((tally.vehicle_h, expected_delay(traffic, duration_h)[0]))
+        for blocked, (vehicle_h, predicted) in enumerate(hours[1:], start=1):
+            print(
+                f"{'meso' if mesoscopic else 'micro'}, platoon {platoon}, {blocked} of 3 lanes, "
+                f"{flow_vph[site][0]:.0f} vph: measured {vehicle_h - hours[0][0]:.0f}, "
+                f"Eq. 3 {predicted:.0f} vehicle-hours; {cost.cpu_s / 3:.1f} CPU s a run",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["queue", *COMPARISONS]:
+        with tempfile.TemporaryDirectory() as scratch:
+            queue(Path(scratch)) if name == "queue" else compare(name, Path(scratch))

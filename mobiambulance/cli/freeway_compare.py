@@ -1,0 +1,79 @@
+"""``mobiambulance freeway compare``."""
+
+from typing import Annotated
+
+import typer
+
+from mobiambulance.cli.common import (
+    ColumnsOption,
+    DateOrderOption,
+    EncodingOption,
+    JsonOption,
+    SeedOption,
+    WorkspaceOption,
+    emit,
+    table_file,
+)
+from mobiambulance.cli.freeway_drones import print_estimates
+
+
+def command(
+    workspace: WorkspaceOption,
+    incidents: Annotated[
+        str | None, typer.Option(metavar="LOG", help="Fit the incident process to this log.")
+    ] = None,
+    incidents_per_hour: Annotated[
+        float | None, typer.Option(help="Without a log. Default: 2 for each 100 km of carriageway.")
+    ] = None,
+    units: Annotated[int, typer.Option(help="Ground units.")] = 3,
+    drones: Annotated[int, typer.Option(help="Drones, for proactive+drones.")] = 2,
+    hours: Annotated[float, typer.Option(help="Hours of incidents in a replication.")] = 3.0,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="nearest, location, redistribution, proactive or proactive+drones; repeat it. "
+            "Savings are against the first. Default: all.",
+        ),
+    ] = None,
+    simulator: Annotated[
+        str, typer.Option(metavar="formula|sumo-meso|sumo", help="How delay is found.")
+    ] = "formula",
+    replications: Annotated[int, typer.Option(help="Streams of incidents.")] = 10,
+    formula_replications: Annotated[
+        int, typer.Option(help="Go on to this many streams by formula alone.")
+    ] = 0,
+    platoon: Annotated[
+        int, typer.Option(metavar="1|2|4|8", help="Cars to a vehicle in sumo-meso; more is faster.")
+    ] = 1,
+    load: Annotated[float, typer.Option(help="The busiest flow, as a share of capacity.")] = 0.65,
+    spacing_km: Annotated[float, typer.Option(help="The distance between sites.")] = 2.5,
+    seed: SeedOption = 0,
+    columns: ColumnsOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run all the freeway policies on the same incidents, by formula or in SUMO."""
+    from mobiambulance.freeway.comparison.stage import compare_freeway_policies
+    from mobiambulance.freeway.comparison.trial import POLICIES
+
+    result = compare_freeway_policies(
+        workspace,
+        incidents=table_file(incidents, columns, date_order, encoding),
+        incidents_per_hour=incidents_per_hour,
+        units=units,
+        drones=drones,
+        hours=hours,
+        policies=policy or POLICIES,
+        simulator=simulator,
+        replications=replications,
+        formula_replications=formula_replications,
+        platoon=platoon,
+        load=load,
+        spacing_km=spacing_km,
+        seed=seed,
+    )
+    emit(result.to_dict(), as_json)
+    if not as_json:
+        print_estimates(result.summary, "Simulated incidents and traffic; 95% intervals")

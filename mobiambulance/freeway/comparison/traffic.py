@@ -1,0 +1,106 @@
+"""Simulated everyday traffic on a map's motorways: routes from ramp to ramp, and their flows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from mobiambulance.arrays import Bools, Floats, Ints
+from mobiambulance.errors import InputError
+from mobiambulance.freeway.drones.capacity import LANE_CAPACITY_VPH
+from mobiambulance.freeway.drones.motorways import freeway_mask
+from mobiambulance.roads.network import Network
+
+_TRIP_SCALE_S = 480.0  # Demand falls by a factor e for each such length of trip.
+_RAMP_LANE_CAPACITY_VPH = 1500.0
+_MOST_EXITS = 60  # For each entry: bounds the routes of a large region.
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Routes as segments, the flow on each route, and the flow on each segment of the map."""
+
+    routes: list[Ints]
+    route_flow_vph: Floats
+    segment_flow_vph: Floats
+
+    def departures(
+        self, hours: float, platoon: int, rng: np.random.Generator
+    ) -> tuple[Floats, Ints]:
+        """Draw platoons of cars at random: their times in seconds, rising, and their routes."""
+        counts = rng.poisson(self.route_flow_vph * hours / platoon)
+        route = np.repeat(np.arange(len(self.routes)), counts)
+        return np.sort(rng.uniform(0, 3600 * hours, len(route))), rng.permutation(route)
+
+
+def everyday_demand(network: Network, load: float) -> Demand:
+    """Fill the motorways until every route crosses a segment at `load` times its capacity."""
+    routes = _routes(network)
+    if not routes:
+        raise InputError("No traffic can enter and leave the motorways: the map has no ramps.")
+    lengths = np.array([len(route) for route in routes])
+    crosses = csr_array(
+        (np.ones(lengths.sum()), (np.concatenate(routes), np.repeat(range(len(routes)), lengths))),
+        shape=(network.segment_count, len(routes)),
+    )
+    per_lane = np.where(network.highway == "motorway", LANE_CAPACITY_VPH, _RAMP_LANE_CAPACITY_VPH)
+    limit_vph = load * per_lane * network.lanes
+    ends = np.array([route[[0, -1]] for route in routes])
+    trip_s = network.travel_time_s @ crosses
+    # Short hops between neighbouring ramps would fill the ramps and leave the mainline empty.
+    weight = limit_vph[ends].prod(axis=1) ** 2 * trip_s * np.exp(-trip_s / _TRIP_SCALE_S)
+    flow_vph = _fill(crosses, weight, limit_vph)
+    return Demand(routes, flow_vph, crosses @ flow_vph)
+
+
+def _fill(crosses: csr_array, weight: Floats, limit_vph: Floats) -> Floats:
+    """Raise all routes' flows in proportion to their weights; stop each at its first full road."""
+    used = np.flatnonzero(crosses.sum(axis=1))
+    crosses, room_vph = crosses[used], limit_vph[used]
+    flow_vph, rising = np.zeros(len(weight)), weight / weight.max()
+    while rising.any():
+        growth = crosses @ rising
+        steps = np.divide(room_vph, growth, out=np.full(len(used), np.inf), where=growth > 0)
+        step = steps.min()
+        flow_vph += step * rising
+        room_vph = np.maximum(room_vph - step * growth, 0.0)
+        rising = rising * ((steps <= step * (1 + 1e-9)) @ crosses == 0)
+    return flow_vph
+
+
+def _routes(network: Network) -> list[Ints]:
+    """Return the quickest way from each entry to the exits that it leads to by a motorway."""
+    freeway = freeway_mask(network)
+    segments = np.flatnonzero(freeway)
+    before, after = (np.searchsorted(segments, ids) for ids in _through_turns(network, freeway))
+    every = np.arange(len(segments))
+    entries, exits = np.setdiff1d(every, after), np.setdiff1d(every, before)
+    cost_s = network.travel_time_s[segments]
+    graph = csr_array((cost_s[after], (before, after)), shape=(len(segments), len(segments)))
+    routes: list[Ints] = []
+    for entry in entries:
+        times_s, parent = dijkstra(graph, indices=entry, return_predecessors=True)
+        reached = exits[np.isfinite(times_s[exits])]
+        for last in reached[np.argsort(times_s[reached], kind="stable")][:_MOST_EXITS]:
+            path = [last]
+            while path[-1] != entry:
+                path.append(parent[path[-1]])
+            if (network.highway[segments[path]] == "motorway").any():
+                routes.append(segments[path[::-1]])
+    return routes
+
+
+def _through_turns(network: Network, freeway: Bools) -> tuple[Ints, Ints]:
+    """Return the turns within the freeways. Ramps end where they meet a street."""
+    before, after = network.turns()
+    street = ~freeway & network.public
+    at_street = np.isin(network.to_index, [network.from_index[street], network.to_index[street]])
+    ramp = network.highway == "motorway_link"
+    ends_here = (at_street[before] & ramp[before] & ramp[after]) | (
+        network.reverse[before] == after
+    )
+    kept = freeway[before] & freeway[after] & ~ends_here
+    return before[kept], after[kept]

@@ -1,0 +1,1 @@
+"""Proactive freeway dispatch with drones, after Darko and Park (2025)."""
