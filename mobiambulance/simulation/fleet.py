@@ -18,12 +18,13 @@ import numpy as np
 
 from mobiambulance.dispatch.places import Position
 from mobiambulance.dispatch.state import Event, Status
+from mobiambulance.simulation.backing import back_out, must_back_out
 from mobiambulance.simulation.calls import Call, Pickup
 from mobiambulance.simulation.driving import Shunt
 from mobiambulance.simulation.wayfinding import Wayfinder
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from mobiambulance.dispatch.city import City
     from mobiambulance.dispatch.navigation import Route
@@ -32,9 +33,8 @@ if TYPE_CHECKING:
     from mobiambulance.simulation.ground import Period
     from mobiambulance.simulation.radio import Radio
 
-BACKING_MPS = 2.5
 RETRY_S = 300.0
-"""How often a crew with no way to a hospital, or out of a dead end, looks again."""
+"""How often a crew with no way to a hospital looks again."""
 
 
 class Fleet:
@@ -149,7 +149,10 @@ class Fleet:
         self.changed.add(crew.number)
         if crew.number in self._driver.trips:
             crew.position = self._driver.locate(crew.number)[1]
-        if self._start_backing_out(crew):
+        if must_back_out(self.period, crew.position.segment):
+            self._halt(crew)
+            steps_s = back_out(crew, self._driver, lambda: self.period, self._turnaround_s)
+            self._back_out(crew, steps_s)
             return
         while crew.calls:
             call = crew.calls[0]
@@ -309,41 +312,8 @@ class Fleet:
             crew.status, crew.goal = Status.IDLE, None
             self.events.add(Event.UNIT_FREE)
 
-    def _start_backing_out(self, crew: Crew) -> bool:
-        """Begin to leave a dead end in which a closure has caught a crew, if there is a way."""
-        segment, offset_m = crew.position
-        if self.period.has_way_on[segment]:
-            return False
-        network = self._city.network
-        behind, ahead = int(network.from_index[segment]), int(network.to_index[segment])
-        ahead_m = float(network.length_m[segment]) - offset_m
-        back_m, on_m = (
-            offset_m + self.period.escape_m[behind],
-            ahead_m + self.period.escape_m[ahead],
-        )
-        if min(back_m, on_m) == math.inf:
-            return False
-        self._halt(crew)
-        if back_m <= on_m:
-            # It does not enter this segment again, so the leg keeps the time of the first entry.
-            self._driver.log.append(Shunt(crew.number, segment, math.nan, reversing=True))
-        landmark, distance_m = (behind, offset_m) if back_m <= on_m else (ahead, ahead_m)
-        duration_s = self._turnaround_s + distance_m / BACKING_MPS
-        self._hold(crew, duration_s, partial(self._back_out, landmark=landmark))
-        return True
-
-    def _back_out(self, crew: Crew, landmark: int) -> None:
-        """Take one more segment of the way out, at a crawl."""
-        if self.period.escape_m[landmark] == math.inf:
-            self._hold(crew, RETRY_S, partial(self._back_out, landmark=landmark))
-            return
-        network = self._city.network
-        segment, reversing = self.period.escape_step(landmark)
-        self._driver.log.append(Shunt(crew.number, segment, self._driver.now_s, reversing))
-        crew.position = Position(segment, 0.0)
-        if self.period.escape_m[landmark] == 0:
+    def _back_out(self, crew: Crew, steps_s: Iterator[float]) -> None:
+        if (step_s := next(steps_s, None)) is None:
             self._release(crew)
-            return
-        onward = int((network.from_index if reversing else network.to_index)[segment])
-        duration_s = network.length_m[segment] / BACKING_MPS
-        self._hold(crew, duration_s, partial(self._back_out, landmark=onward))
+        else:
+            self._hold(crew, step_s, partial(self._back_out, steps_s=steps_s))

@@ -111,13 +111,13 @@ class Period:
         """Return what a crew at the end of a segment sees to be blocked."""
         ahead = self.exits(segment)
         seen = np.concatenate([ahead, self.network.reverse[ahead]])
-        return seen[(seen >= 0) & self.blocked[seen]]
+        return np.asarray(seen[(seen >= 0) & self.blocked[seen]])
 
     @cached_property
     def has_way_on(self) -> Bools:
         """Segments from whose end a district can be reached by legal turns."""
         before, after = self.turns
-        return np.bincount(before[self.safe[after]], minlength=len(self.closed)) > 0
+        return self.safe | (np.bincount(before[self.safe[after]], minlength=len(self.closed)) > 0)
 
     @cached_property
     def escape_m(self) -> Floats:

@@ -40,7 +40,7 @@ def reachable_requests(world: World, requests: Sequence[Request]) -> tuple[Bools
         waiting = (called_s <= period.end_s) & (deadline_s >= period.start_s)
         if len(asked := np.flatnonzero(waiting & ~reachable)):
             roads = RoadKnowledge.of(period.network, closed=period.blocked)
-            places = [requests[index].position for index in asked]
+            places = [requests[index].position for index in asked.tolist()]
             reachable[asked] = world.city.navigator(roads).reachable(list(origins), places)
         if period.end_s == np.inf:
             break

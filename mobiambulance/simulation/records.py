@@ -30,7 +30,7 @@ def request_table(
             if call.request.patients == 0:
                 last = max(call.pickups, key=lambda pickup: pickup.time_s)
                 served[row] = (last.ambulance_id, last.time_s, last.driving_delay_s, last.walk_s)
-    types = {"ambulance_id": "str", "time_s": float, "driving_delay_s": float, "walk_s": float}
+    types = {"ambulance_id": "str", "time_s": "f8", "driving_delay_s": "f8", "walk_s": "f8"}
     pickups = pd.DataFrame(served.values(), index=list(served), columns=list(types))
     pickups = pickups.astype(types).reindex(range(len(requests)))
     called_s, pickup_s = requests["time_s"].to_numpy(), pickups["time_s"].to_numpy()

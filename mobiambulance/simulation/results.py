@@ -86,6 +86,7 @@ def _difference_rows(runs: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
     for (name, run), (baseline_name, baseline) in permutations(groups, 2):
         for measure in COMPARED:
             gaps = (run[measure] - baseline[measure]).dropna()
-            margin = stdtrit(len(gaps) - 1, 0.975) * gaps.sem() if len(gaps) > 1 else np.nan
+            error = gaps.std() / np.sqrt(len(gaps)) if len(gaps) > 1 else np.nan
+            margin = stdtrit(len(gaps) - 1, 0.975) * error
             mean = gaps.mean()
             yield *name, *baseline_name, measure, mean, mean - margin, mean + margin, len(gaps)

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 from dataclasses import dataclass
 from enum import StrEnum
+from numbers import Integral
 from typing import TypeVar
 
 from mobiambulance.errors import InputError
@@ -53,20 +56,27 @@ class Settings:
     gui: bool = False
 
     def __post_init__(self) -> None:
-        require_at_least("--fleet", self.fleet, 1)
-        require_at_least("--capacity", self.capacity, 1)
-        require_at_least("--seed", self.seed, 0)
+        require_count("--fleet", self.fleet, 1)
+        require_count("--capacity", self.capacity, 1)
+        require_count("--seed", self.seed, 0)
         require_at_least("--turnaround-seconds", self.turnaround_s, 0)
         require_at_least("--decision-gap-seconds", self.decision_gap_s, 0)
         require_at_least("--traffic", self.traffic_vph, 0)
         if self.simulator is Simulator.GRAPH and (self.gui or self.traffic_vph):
             flag = "--gui" if self.gui else "--traffic"
             raise InputError(f"{flag} needs SUMO. Give --simulator sumo or sumo-meso.")
+        if self.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise InputError("--gui needs a display. Give --replay DIR to watch the run elsewhere.")
 
 
 def require_at_least(flag: str, value: float, least: float) -> None:
     if not least <= value < math.inf:
         raise InputError(f"{flag} is {value}. Give a number of at least {least}.")
+
+
+def require_count(flag: str, value: int, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{flag} is {value!r}. Give a whole number of at least {least}.")
 
 
 def choose(choices: type[_Choice], text: str, what: str) -> _Choice:

@@ -29,6 +29,7 @@ from mobiambulance.simulation.settings import (
     Simulator,
     choose,
     require_at_least,
+    require_count,
 )
 from mobiambulance.status.closures import Closures
 from mobiambulance.status.known import read_closures
@@ -128,7 +129,7 @@ def evaluate(
         traffic_vph=traffic_vph,
         gui=gui,
     )
-    require_at_least("--replications", replications, 1)
+    require_count("--replications", replications, 1)
     ws = Workspace.open(workspace)
     best = Knowledge.INFERRED if ws.record("status") else Knowledge.REPORTS
     contenders = parse_contenders(policies, best, policy_options or {})
@@ -143,7 +144,9 @@ def evaluate(
     evaluation = experiment.run(contenders, replications, replay)
     if store:
         sources = {"requests": requests, "closures": closures, "history": history}
-        built_from = {name: _source_name(source) for name, source in sources.items()}
+        built_from: dict[str, Any] = {
+            name: _source_name(source) for name, source in sources.items()
+        }
         built_from |= asdict(settings) | {"rules": asdict(city.rules), "replications": replications}
         built_from |= {"policies": [c.label for c in contenders], "options": policy_options}
         _store(ws, evaluation, built_from, roads, uses_status)

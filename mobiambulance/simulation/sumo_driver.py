@@ -244,8 +244,8 @@ def _read_times(routes: Path, trips: list[Trip], start_s: float) -> None:
         if trip := unread.get(element.attrib["id"]):
             route = element.findall(".//route")[-1].attrib
             entered = zip(route["edges"].split()[1:], route["exitTimes"].split(), strict=False)
-            legs = [(edge, time) for edge, time in entered if not edge.endswith(LOOP_END)]
-            legs = [(int(edge), float(time)) for edge, time in legs[: len(trip.segments) - 1]]
+            whole = [(edge, time) for edge, time in entered if not edge.endswith(LOOP_END)]
+            legs = [(int(edge), float(time)) for edge, time in whole[: len(trip.segments) - 1]]
             if [edge for edge, time in legs if time >= 0] == trip.segments[1:].tolist():
                 times_s = [float(element.attrib["depart"]), *(time for _, time in legs)]
                 trip.times_s[:-1] = [start_s + time_s for time_s in times_s]

@@ -45,7 +45,7 @@ def explain_failure(name: str, output: str) -> str:
     lines = [line.strip() for line in output.splitlines() if line.strip()]
     reasons = [line for line in lines if "error" in line.lower() and "Quitting" not in line]
     remedy = f" {_INSTALL_LIBRARIES}" if "shared libraries" in output else ""
-    return (" ".join(reasons[:3]) or f"`{name}` gave no reason.") + remedy
+    return (" ".join(reasons[:3] or lines[-1:]) or f"`{name}` gave no reason.") + remedy
 
 
 def run_program(name: str, *arguments: str | Path) -> str:
