@@ -17,6 +17,7 @@ from mobiambulance.dispatch.plan import DispatchPlan
 from mobiambulance.dispatch.stage import plan_dispatch
 from mobiambulance.errors import InputError
 from mobiambulance.io.files import PathLike, atomic_path, existing_file
+from mobiambulance.io.inputs import read_requests
 from mobiambulance.mobility.stage import FlowsResult, build_flows
 from mobiambulance.report.score import ClosureScore
 from mobiambulance.report.stage import REPORT, Report, write_report
@@ -126,14 +127,7 @@ def run_demo(
             start, end = _status_window(scenario)
             build_status(workspace, start=start, end=end, normal_days=scenario.normal_days)
         with _timed("dispatch", seconds):
-            plan = plan_dispatch(
-                workspace,
-                at=scenario.calls_start + _FIRST_DISPATCH_AFTER,
-                ambulances=scenario.ambulances,
-                requests=scenario.requests,
-                history=scenario.history,
-                seed=seed,
-            )
+            plan = _dispatch_first_calls(workspace, scenario, seed)
         with _timed("evaluate", seconds):
             evaluation = evaluate(workspace, **options)
         with _timed("report", seconds):
@@ -215,6 +209,19 @@ def _write_inputs(
 
 def _status_window(scenario: Scenario) -> tuple[datetime, datetime]:
     return scenario.calls_start.replace(hour=0), scenario.calls_end + _STATUS_AFTER_CALLS
+
+
+def _dispatch_first_calls(workspace: Workspace, scenario: Scenario, seed: int) -> DispatchPlan:
+    at = scenario.calls_start + _FIRST_DISPATCH_AFTER
+    requests = read_requests(scenario.requests, workspace.timezone)
+    return plan_dispatch(
+        workspace,
+        at=at,
+        ambulances=scenario.ambulances,
+        requests=requests[requests["timestamp"] <= at],
+        history=scenario.history,
+        seed=seed,
+    )
 
 
 def _evaluation_options(scenario: Scenario, simulator: str, seed: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.report.looks import street_length_m
 from mobiambulance.roads.routing import Router
+from mobiambulance.status.access import either_way
 from mobiambulance.status.conditions import RoadConditions
 
 
@@ -39,8 +40,8 @@ def hospital_access(conditions: RoadConditions, hospital_segments: Ints) -> Hosp
     share = street_m / max(street_m.sum(), 1.0)
     best_s, nearest = np.full(network.segment_count, np.inf), np.zeros(network.segment_count, int)
     reachable = np.zeros(len(hospital_segments))
-    for hospital, segment in enumerate(hospital_segments):
-        time_s = router.tree_to([segment, network.reverse[segment]], cost_s).time_s
+    for hospital, doors in enumerate(either_way(network, hospital_segments).T):
+        time_s = router.tree_to(doors, cost_s).time_s
         reachable[hospital] = share[np.isfinite(time_s)].sum()
         nearest[time_s < best_s] = hospital
         best_s = np.minimum(best_s, time_s)

@@ -13,6 +13,8 @@ import shapely
 
 from mobiambulance.arrays import Bools, Floats
 from mobiambulance.errors import InputError
+from mobiambulance.freeway.comparison.results import FreewayComparison
+from mobiambulance.freeway.comparison.stage import load_freeway_comparison
 from mobiambulance.io.slots import slot_starts
 from mobiambulance.io.times import to_seconds
 from mobiambulance.mobility.store import flow_days, read_feed, read_quality
@@ -29,7 +31,13 @@ from mobiambulance.status.store import CLOSURES, Timeline, load_timeline, read_f
 from mobiambulance.workspace import Workspace
 
 # The stages that a report shows, and the commands that make them.
-COMMANDS = {"flows": "flows", "status": "status", "evaluation": "evaluate"}
+COMMANDS = {
+    "flows": "flows",
+    "status": "status",
+    "evaluation": "evaluate",
+    "freeway": "freeway compare",
+}
+_MAIN_STAGES = ("flows", "status", "evaluation")
 _MOST_FRAMES = 200
 
 
@@ -77,6 +85,7 @@ class Contents:
     timeline: Timeline | None
     closures: pd.DataFrame | None
     simulation: Simulation | None
+    freeway: FreewayComparison | None
     at_s: float | None
     missing: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -144,8 +153,9 @@ def read_contents(workspace: Workspace, at_s: float | None = None) -> Contents:
         timeline=load_timeline(workspace, network) if has["status"] else None,
         closures=read_frame(workspace, CLOSURES) if has["status"] else None,
         simulation=_read_simulation(workspace, network) if has["evaluation"] else None,
+        freeway=load_freeway_comparison(workspace),
         at_s=at_s,
-        missing=tuple(stage for stage in COMMANDS if not workspace.record(stage)),
+        missing=tuple(stage for stage in _MAIN_STAGES if not workspace.record(stage)),
         warnings=tuple(filter(None, (_out_of_date(workspace, stage) for stage in COMMANDS))),
     )
     _check_moment(contents)
@@ -181,16 +191,13 @@ def _read_traffic(workspace: Workspace) -> Traffic:
 
 
 def _read_simulation(workspace: Workspace, network: Network) -> Simulation:
-    if not workspace.exists("evaluation/closures.parquet"):  # TEMP
-        return Simulation(
-            load_evaluation(workspace), 1800.0, Closures.of([], network.segment_count)
-        )
-    spells = workspace.read_table("evaluation/closures.parquet")
+    evaluation = load_evaluation(workspace)
+    spells = evaluation.closures
     times_s = to_seconds(spells["start"]), to_seconds(spells["end"])
     return Simulation(
-        load_evaluation(workspace),
+        evaluation,
         workspace.require("evaluation")["built_from"]["rules"]["expiry_s"],
-        Closures.of(spells["segment_id"].to_numpy(), network.segment_count, *times_s),
+        Closures.of(spells["segment_id"], network.segment_count, *times_s),
     )
 
 

@@ -11,6 +11,7 @@ from mobiambulance import __version__
 from mobiambulance.report.contents import COMMANDS, Contents
 from mobiambulance.report.markup import Html, Section, join, tag
 from mobiambulance.report.payload import map_payload
+from mobiambulance.report.sections.freeway import freeway
 from mobiambulance.report.sections.people import people
 from mobiambulance.report.sections.policies import policies
 from mobiambulance.report.sections.quality import quality
@@ -23,7 +24,9 @@ _SCRIPTS = ("data.js", "symbols.js", "viewport.js", "map.js", "panel.js", "main.
 def make_sections(contents: Contents) -> list[Section]:
     """Return the sections that the stored stages allow, the most urgent first."""
     return [
-        section for make in (situation, people, policies, quality) if (section := make(contents))
+        section
+        for make in (situation, people, policies, freeway, quality)
+        if (section := make(contents))
     ]
 
 

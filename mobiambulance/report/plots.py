@@ -129,14 +129,19 @@ def plot_differences(
             f"There is no difference in {measure!r} from {baseline!r}. The runs are "
             f"{', '.join(runs)}; the measures are {', '.join(differences['measure'].unique())}."
         )
+    return plot_intervals(rows, f"{label}, against {baseline}", ax)
+
+
+def plot_intervals(rows: pd.DataFrame, label: str, ax: Axes | None = None) -> Figure:
+    """Plot a table whose three columns are an estimate and the two ends of its interval."""
     ax = new_axes(ax, height=1.1 + 0.36 * len(rows))
-    place = -np.arange(len(rows))
+    place, (estimate, low, high) = -np.arange(len(rows)), rows.to_numpy(dtype=float).T
     ax.axvline(0, color=INK, linewidth=1)
-    ax.hlines(place, rows["ci_low"], rows["ci_high"], color=BLUE, linewidth=2.2)
-    ax.plot(rows["difference"], place, "o", color=BLUE, markeredgecolor="white", markersize=9)
+    ax.hlines(place, low, high, color=BLUE, linewidth=2.2)
+    ax.plot(estimate, place, "o", color=BLUE, markeredgecolor="white", markersize=9)
     ax.set_yticks(place, list(rows.index), parse_math=False)
     ax.set_ylim(place[-1] - 0.6, 0.6)
-    ax.set_xlabel(f"{label}, against {baseline}", color=QUIET, parse_math=False)
+    ax.set_xlabel(label, color=QUIET, parse_math=False)
     return figure_of(ax)
 
 

@@ -44,6 +44,11 @@ def choose_comparison(
     timezone, stored = workspace.timezone, flow_days(workspace)
     if not stored:
         raise InputError(f"The flows in {workspace} are empty. Run `mobiambulance flows` on more.")
+    if absent := sorted({day, *(normal_days or ())} - {None, *stored}, key=str):
+        raise InputError(
+            f"{workspace} has no flows on {absent[0]}. Its days run from {stored[0]} to "
+            f"{stored[-1]}."
+        )
     feed = read_feed(workspace)
     live_s = np.unique(to_seconds(feed["slot_start"][feed["fixes"] > 0]))
     if day is None and workspace.is_current("status"):

@@ -12,6 +12,12 @@ from mobiambulance.arrays import Texts
 from mobiambulance.roads.network import Network
 
 MISSING = "–"
+SIMULATORS = {
+    "sumo": "SUMO",
+    "sumo-meso": "mesoscopic SUMO",
+    "graph": "the graph simulator",
+    "formula": "the queue formula",
+}
 
 
 def moment(time_s: float, timezone: str) -> str:

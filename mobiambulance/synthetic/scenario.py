@@ -91,7 +91,7 @@ def write_scenario(
     network
         Any road network. Of a large one, only the densest 9,000 segments get traffic and calls.
     folder
-        Gets ``gps/DATE.csv.gz``, ``closures.csv``, ``requests.csv``, ``past-requests.csv``,
+        Gets ``gps/DATE.csv.gz``, ``closures.csv``, ``requests.csv``, ``history.csv``,
         ``ambulances.csv`` and, if there are no hospitals, ``hospitals.csv``.
     timezone
         The zone whose clock people keep.
@@ -112,7 +112,7 @@ def write_scenario(
         gps=folder / "gps",
         closures=folder / "closures.csv",
         requests=folder / "requests.csv",
-        history=folder / "past-requests.csv",
+        history=folder / "history.csv",
         ambulances=folder / "ambulances.csv",
         hospitals=folder / "hospitals.csv" if hospitals is None or hospitals.empty else None,
         normal_days=tuple(FLOOD_DAY - timedelta(ago) for ago in range(size.normal_days, 0, -1)),

@@ -11,13 +11,12 @@ from mobiambulance.report import markup, plots
 from mobiambulance.report.contents import Contents
 from mobiambulance.report.markup import Html, Section, tag
 from mobiambulance.report.runs import differences_from, mean_and_margin, run_names
-from mobiambulance.report.wording import MISSING, counted, minutes
+from mobiambulance.report.wording import MISSING, SIMULATORS, counted, minutes
 from mobiambulance.simulation.results import Evaluation
 
 _RANKED_BY = "mean_capped_wait_s"
 _USUAL_BASELINE = "deploy:none"
 _LEAST_SERVED_IN_STEP = 12
-_SIMULATORS = {"sumo": "SUMO", "sumo-meso": "mesoscopic SUMO", "graph": "the graph simulator"}
 _MEANINGS = {
     "weighted": "the MobiAmbulance paper's objective",
     "deploy": "fixed bases, nearest ambulance",
@@ -48,7 +47,7 @@ def policies(contents: Contents) -> Section | None:
         f"{counted(first['fleet'], 'ambulance')} answered the same "
         f"{counted(first['requests'], 'call')} under each policy, in "
         f"{counted(runs['replication'].nunique(), 'replication')} in "
-        f"{_SIMULATORS.get(first['simulator'], first['simulator'])}. "
+        f"{SIMULATORS[first['simulator']]}. "
     )
     rivals = [run for run in dict.fromkeys([baseline, *real[1:2]]) if run != real[0]]
     heading = f"{real[0]} had the shortest waits" if len(real) > 1 else f"{real[0]} was run"
