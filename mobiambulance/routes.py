@@ -102,7 +102,7 @@ def find_route(
     NoRouteError
         An `InputError` that gives the least variance possible, if no route meets the cap.
     """
-    options = {"epsilon": epsilon, "whole_frontier": frontier}
+    options: dict[str, Any] = {"epsilon": epsilon, "whole_frontier": frontier}
     if workspace is not None and arcs is None:
         if known is not None and at is None:
             raise InputError("--known needs --at, to tell which closures are in force.")

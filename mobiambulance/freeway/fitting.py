@@ -37,7 +37,7 @@ class _Clock:
     def bin_of(self, minute: Floats) -> Ints:
         time = pd.to_datetime(self.log.start_s + 60 * minute, unit="s", utc=True)
         local = time.tz_convert(self.log.timezone)
-        of_day = 1440 * (local.dayofweek >= 5) + 60 * local.hour + local.minute
+        of_day = 1440 * (local.day_of_week >= 5) + 60 * local.hour + local.minute
         return np.asarray(of_day // self.width_minutes, dtype=np.int64)
 
     def tally(self) -> tuple[Floats, Floats]:

@@ -232,6 +232,5 @@ def secondary_rates(
     reach_minutes: float = 3.0,
 ) -> Floats:
     """Build `IncidentModel.secondary_rate` from the number provoked at each of the two lags."""
-    return np.multiply.outer(
-        np.asarray(per_incident), upstream_spread(travel_minutes, reach_minutes)
-    )
+    spread = upstream_spread(travel_minutes, reach_minutes)
+    return np.array([count * spread for count in per_incident])

@@ -92,7 +92,7 @@ class Programme:
         matrix.eliminate_zeros()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_ = own_cost if cost is None else cost
+        model.col_cost_ = np.asarray(own_cost if cost is None else cost, dtype=np.float64)
         model.col_lower_, model.col_upper_ = lower, upper
         model.row_lower_, model.row_upper_ = np.concatenate(self._rows).T.copy()
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices

@@ -127,6 +127,8 @@ def _read_object(path: Path) -> dict[str, Any]:
         raise InputError(
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg})."
         ) from error
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError("it is not JSON text. Save it as JSON in UTF-8.") from error
     if not isinstance(content, dict):

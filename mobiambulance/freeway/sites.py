@@ -101,7 +101,7 @@ def road_travel_minutes(
             onward_s[behind] = loops_s.min(initial=np.inf)
         drive_s = cost_s[segment] * (1 - share) + onward_s - end_left_s
         seconds[origin] = np.minimum(seconds[origin], drive_s.min(axis=1))
-    return np.maximum(seconds, 0) / 60
+    return np.asarray(np.maximum(seconds, 0) / 60)
 
 
 def ring_travel_minutes(sites: Sites, speed_kph: float) -> Floats:

@@ -88,7 +88,7 @@ def rising_cuts(problem: LocationProblem, known_delay: float, deadline: float) -
         # Extrapolating the change in gains damps the swing between prices and fleet.
         trend = cut.gains + _EXTRAPOLATION * (cut.gains - previous)
         preference += _FLEET_STEP * trend * problem.units / slack
-        previous = cut.gains
+        previous[:] = cut.gains
 
 
 def _priced_chunks(problem: LocationProblem) -> list[Chunk]:

@@ -1,4 +1,4 @@
-"""Expected delay of many placements at once."""
+"""The second stage: the expected delay of placements, and the schedules behind it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mobiambulance.arrays import Floats, Ints
-from mobiambulance.freeway.location.problem import Batch, LocationProblem
-from mobiambulance.freeway.location.recourse import best_schedules
-from mobiambulance.freeway.location.subsets import add_fleet_costs, fill_subset_costs
+from mobiambulance.freeway.location.problem import Batch, LocationProblem, StageTimes
+from mobiambulance.freeway.location.recourse import Schedules, best_schedules, state_budget
+from mobiambulance.freeway.location.subsets import add_fleet_costs, choose_units, fill_subset_costs
 
 MAX_SUBSET_INCIDENTS = 9
 """Longer scenarios have too many subsets, and go to the forward dynamic programme."""
@@ -30,7 +30,8 @@ def chunks(batch: Batch, starts: int) -> Iterator[Chunk]:
     """Cut a batch into chunks."""
     width = int(np.clip(_TABLE_ENTRIES // (starts << batch.site.shape[1]), 32, 512))
     for first in range(0, len(batch.probability), width):
-        yield Chunk(*(np.array(part[first : first + width].T, order="C") for part in batch))
+        probability, site, minute = batch.take(slice(first, first + width))
+        yield Chunk(probability.copy(), site.T.copy(), minute.T.copy())
 
 
 def subset_costs(problem: LocationProblem, chunk: Chunk, starts: tuple[Ints, Floats]) -> Floats:
@@ -40,6 +41,46 @@ def subset_costs(problem: LocationProblem, chunk: Chunk, starts: tuple[Ints, Flo
     travel, clearance = problem.travel_minutes, problem.clearance_minutes
     fill_subset_costs(costs, travel, clearance, *starts, chunk.site, chunk.minute)
     return costs
+
+
+def schedules(problem: LocationProblem, batch: Batch, sites: Ints) -> Schedules:
+    """Return the best schedule of each scenario, for units placed at ``sites``."""
+    starts = problem.starts(sites)
+    count, length = batch.site.shape
+    if length > MAX_SUBSET_INCIDENTS:
+        return best_schedules(problem, batch, *starts)
+    unit_of, first = np.empty((count, length), dtype=np.int64), 0
+    for chunk in chunks(batch, problem.fleet):
+        choose_units(unit_of[first:], subset_costs(problem, chunk, starts))
+        first += len(chunk.probability)
+    wait, travel, delay = np.empty((3, count, length))
+    for order, (unit, here, now) in enumerate(
+        zip(unit_of.T, batch.site.T, batch.minute.T, strict=True)
+    ):
+        site, free = starts[0][unit], starts[1][unit]
+        for earlier in range(order):
+            same = unit_of[:, earlier] == unit
+            site[same] = batch.site[same, earlier]
+            free[same] = batch.minute[same, earlier] + delay[same, earlier]
+        wait[:, order], travel[:, order] = (
+            np.maximum(free - now, 0),
+            problem.travel_minutes[site, here],
+        )
+        delay[:, order] = wait[:, order] + travel[:, order] + problem.clearance_minutes[here]
+    return Schedules(wait, travel, delay, delay.sum(axis=1))
+
+
+def stage_times(problem: LocationProblem, sites: Ints) -> tuple[StageTimes, ...]:
+    """Return the expected wait, travel and clearance of each incident in order."""
+    sums = np.zeros((problem.scenarios.lengths.max(), len(StageTimes._fields)))
+    for batch in problem.scenarios.batches():
+        wait, travel, delay, _ = schedules(problem, batch, sites)
+        clearance = problem.clearance_minutes[batch.site]
+        parts = (np.ones_like(wait), batch.minute, wait, travel, clearance, delay)
+        sums[: wait.shape[1]] += np.column_stack([batch.probability @ part for part in parts])
+    return tuple(
+        StageTimes(float(row[0]), *(row[1:] / row[0]).tolist()) for row in sums if row[0] > 0
+    )
 
 
 class Evaluator:
@@ -57,7 +98,7 @@ class Evaluator:
             len(batch.site) * (2 ** batch.site.shape[1] + 3 ** batch.site.shape[1] / 4)
             for batch in short
         )
-        self.work += sum(batch.site.size * 2e4 * problem.fleet**2 for batch in self._long)
+        self.work += sum(batch.site.size * 30 * state_budget(problem) for batch in self._long)
 
     def delays(self, placements: Ints) -> tuple[Floats, Floats]:
         """Return each placement's expected delay, and a lower bound that is nearly always it."""
@@ -72,7 +113,7 @@ class Evaluator:
         bound = delay.copy()
         for batch in self._long:
             fleet, scenario = np.divmod(np.arange(count * len(batch.site)), len(batch.site))
-            pairs = Batch(*(part[scenario] for part in batch))
+            pairs = batch.take(scenario)
             found = best_schedules(problem, pairs, *(part[fleets[fleet]] for part in starts))
             delay += found.delay.sum(axis=1).reshape(count, -1) @ batch.probability
             bound += found.bound.reshape(count, -1) @ batch.probability

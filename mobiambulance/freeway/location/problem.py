@@ -24,6 +24,10 @@ class Batch(NamedTuple):
     site: Ints
     minute: Floats
 
+    def take(self, rows: slice | Ints) -> Batch:
+        """Return some of the scenarios."""
+        return Batch(self.probability[rows], self.site[rows], self.minute[rows])
+
 
 class BusyUnit(NamedTuple):
     """A unit that cannot be placed: it is at ``site``, and can leave from ``free_minute``."""

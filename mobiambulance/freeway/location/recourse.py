@@ -1,7 +1,7 @@
-"""The second stage: the best way to share each scenario's incidents among given units.
+"""The best way to share a long scenario's incidents among given units.
 
 A forward dynamic programme. A state is where each unit is and when it is free, and all the
-scenarios of a batch advance together. It handles any length, and says which unit went when.
+scenarios of a batch advance together.
 """
 
 from __future__ import annotations
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mobiambulance.arrays import Bools, Floats, Ints
-from mobiambulance.freeway.location.problem import Batch, LocationProblem, StageTimes
+from mobiambulance.freeway.location.problem import Batch, LocationProblem
 
 _ENTRIES = 4_000_000  # Size of the largest array of successor states.
+_STATES_PER_STEP, _STATES_PER_PLACEMENT = 60_000, 30_000_000
 _DOMINANCE_ROUNDS = 12
 
 
@@ -34,26 +35,18 @@ def best_schedules(problem: LocationProblem, batch: Batch, site: Ints, free: Flo
     count, length = batch.site.shape
     units = site.shape[-1]
     site, free = np.broadcast_to(site, (count, units)), np.broadcast_to(free, (count, units))
-    width = min(units ** min(length - 1, 20), max(1, 60_000 // units**2))
+    width = min(units ** min(length - 1, 20), max(1, state_budget(problem) // units**2))
     step = max(1, _ENTRIES // (width * units**2 + length))
     parts = [
-        _solve(problem, Batch(*(a[rows] for a in batch)), site[rows], free[rows], width)
+        _solve(problem, batch.take(rows), site[rows], free[rows], width)
         for rows in (slice(first, first + step) for first in range(0, count, step))
     ]
     return Schedules(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def stage_times(problem: LocationProblem, sites: Ints) -> tuple[StageTimes, ...]:
-    """Return the expected wait, travel and clearance of each incident in order."""
-    sums = np.zeros((problem.scenarios.lengths.max(), len(StageTimes._fields)))
-    for batch in problem.scenarios.batches():
-        wait, travel, delay, _ = best_schedules(problem, batch, *problem.starts(sites))
-        clearance = problem.clearance_minutes[batch.site]
-        parts = (np.ones_like(wait), batch.minute, wait, travel, clearance, delay)
-        sums[: wait.shape[1]] += np.column_stack([batch.probability @ part for part in parts])
-    return tuple(
-        StageTimes(float(row[0]), *(row[1:] / row[0]).tolist()) for row in sums if row[0] > 0
-    )
+def state_budget(problem: LocationProblem) -> int:
+    """Return how many successor states one step of one scenario may hold."""
+    return min(_STATES_PER_STEP, _STATES_PER_PLACEMENT // max(len(problem.scenarios.site), 1))
 
 
 def _solve(

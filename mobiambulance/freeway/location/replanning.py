@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.freeway.checks import checked_array, checked_sites
-from mobiambulance.freeway.incidents import IncidentLog, IncidentModel, RecentIncident
+from mobiambulance.freeway.incidents import LAGS, IncidentLog, IncidentModel, RecentIncident
 from mobiambulance.freeway.location.exact import solve_exactly
 from mobiambulance.freeway.location.problem import BusyUnit, LocationProblem
 from mobiambulance.freeway.location.scenarios import ordered_scenarios
@@ -112,10 +112,10 @@ class Replanner:
 
         responses, previous = [], -np.inf
         for row, (now, site) in enumerate(zip(log.minute.tolist(), log.site.tolist(), strict=True)):
-            for cleared in np.unique(
-                fleet.cleared[(fleet.cleared > previous) & (fleet.cleared <= now)]
-            ):
-                reposition(row, cleared)
+            # Once its two stages have passed, an incident no longer draws units towards it.
+            changes = np.append(fleet.cleared, previous + LAGS * self.model.stage_minutes + 1e-6)
+            for change in np.unique(changes[(changes > previous) & (changes <= now)]):
+                reposition(row, change)
             unit, wait, drive = fleet.dispatch(site, now, log.clearance_minutes[row])
             reposition(row + 1, now)
             delay, posts = float(fleet.cleared[unit] - now), tuple(fleet.site.tolist())

@@ -10,10 +10,9 @@ from mobiambulance.arrays import Ints
 from mobiambulance.errors import InputError
 from mobiambulance.freeway.checks import check_choice, check_time_limit, checked_sites
 from mobiambulance.freeway.location.bound import lagrangian_cut, trivial_cut
-from mobiambulance.freeway.location.evaluation import Evaluator
+from mobiambulance.freeway.location.evaluation import Evaluator, stage_times
 from mobiambulance.freeway.location.exact import solve_exactly
 from mobiambulance.freeway.location.problem import LocationPlan, LocationProblem
-from mobiambulance.freeway.location.recourse import stage_times
 from mobiambulance.freeway.location.reduction import reduce_scenarios
 
 METHODS = ("exact", "milp")

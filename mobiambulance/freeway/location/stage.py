@@ -9,9 +9,9 @@ import numpy as np
 
 from mobiambulance.errors import InputError
 from mobiambulance.freeway.delay import motorist_delay_minutes
+from mobiambulance.freeway.location.evaluation import schedules
 from mobiambulance.freeway.location.forms import LocationCase, read_case
 from mobiambulance.freeway.location.problem import LocationPlan
-from mobiambulance.freeway.location.recourse import best_schedules
 from mobiambulance.freeway.location.solve import DEFAULT_TIME_LIMIT_S, solve_location
 from mobiambulance.freeway.problems import ProblemSource, open_problem
 
@@ -78,7 +78,7 @@ def _motorist_delay(case: LocationCase, plan: LocationPlan) -> float:
     problem, (flow, capacity) = case.problem, case.traffic
     total = incidents = 0.0
     for batch in problem.scenarios.batches():
-        duration = best_schedules(problem, batch, *problem.starts(np.array(plan.sites))).delay
+        duration = schedules(problem, batch, np.array(plan.sites)).delay
         delay = motorist_delay_minutes(duration, flow[batch.site], capacity[batch.site])
         total += float(batch.probability @ delay.sum(axis=1))
         incidents += float(batch.probability.sum()) * delay.shape[1]

@@ -126,3 +126,28 @@ def add_gains(
         for order in range(length):
             for s in range(width):
                 served[order, s] += weight[start] * ((taken[s] >> order) & 1)
+
+
+@kernel
+def choose_units(unit_of: Ints, costs: Floats) -> None:
+    """Set ``unit_of[scenario, order]`` to a best sharing among one unit at each start."""
+    units, subsets, width = costs.shape
+    leading = costs.copy()
+    for unit in range(1, units - 1):
+        for subset in range(subsets):
+            _best_split(leading[unit, subset], leading[unit - 1], costs[unit], subset)
+    for s in range(width):
+        left = subsets - 1
+        for unit in range(units - 1, -1, -1):
+            best, least, taken = left, np.inf, left
+            while unit:
+                cost = leading[unit - 1, left - taken, s] + costs[unit, taken, s]
+                if cost < least:
+                    best, least = taken, cost
+                if not taken:
+                    break
+                taken = (taken - 1) & left
+            for order in range(unit_of.shape[1]):
+                if (best >> order) & 1:
+                    unit_of[s, order] = unit
+            left -= best

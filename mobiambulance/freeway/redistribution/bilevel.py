@@ -24,9 +24,9 @@ _MOST_WORK = 1e8  # Evaluations times the size of one, which caps a search at ab
 
 class _Bilevel:
     def __init__(
-        self, problem: RedistributionProblem, method: str, seed: int, deadline: float
+        self, problem: RedistributionProblem, method: str, seed: int, deadline: float, plain: bool
     ) -> None:
-        self.problem, self.method, self.deadline = problem, method, deadline
+        self.problem, self.method, self.deadline, self.plain = problem, method, deadline, plain
         self.random = np.random.default_rng(seed)
         self.accidents, self.vehicles = len(problem.accidents), len(problem.travel_minutes)
         self.evaluations = 0
@@ -40,7 +40,7 @@ class _Bilevel:
         budget = int(min(_EVALUATIONS_PER_VEHICLE * vehicles, _MOST_WORK / sum(level.first.shape)))
         if time.monotonic() > self.deadline:
             budget = 1
-        _SEARCHES[self.method](level, record, budget, int(self.random.integers(2**31)))
+        _SEARCHES[self.method](level, record, budget, self.random, self.plain)
         self.evaluations += int(record.counters[0])
         return record
 
@@ -80,10 +80,10 @@ class _Bilevel:
 
 
 def solve_by_search(
-    problem: RedistributionProblem, method: str, seed: int, time_limit_s: float
+    problem: RedistributionProblem, method: str, seed: int, time_limit_s: float, as_published: bool
 ) -> RedistributionPlan:
     """Search for the leader's best dispatches, and let the follower's reply choose among them."""
-    bilevel = _Bilevel(problem, method, seed, time.monotonic() + time_limit_s)
+    bilevel = _Bilevel(problem, method, seed, time.monotonic() + time_limit_s, as_published)
     record = bilevel.search(bilevel.leader_level())
     ties = np.argsort(record.costs[: record.counters[2], 1], kind="stable")
     best = None

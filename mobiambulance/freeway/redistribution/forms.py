@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from pydantic import Field
 
 from mobiambulance.arrays import Floats
@@ -111,7 +110,7 @@ def _with_penalties(
         for n, s in enumerate(station_forms)
     ]
     most_needed = min(max((a.need for a in accident_forms), default=0), len(travel))
-    drives, at_stake = most_needed * np.max(travel, initial=0), sum(s[1] for s in stations)
+    drives, at_stake = most_needed * float(travel.max(initial=0)), sum(s[1] for s in stations)
     rules = (
         ("early_penalty", "lanes_blocked", scales.early_penalty),
         ("late_penalty", "severity", scales.late_penalty),

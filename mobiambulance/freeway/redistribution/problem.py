@@ -70,9 +70,10 @@ class RedistributionProblem:
             )
         travel = checked_array(self.travel_minutes, "travel_minutes", (None, targets))
         object.__setattr__(self, "travel_minutes", travel)
-        for name, group in (("accidents", self.accidents), ("stations", self.stations)):
-            for index, target in enumerate(group):
-                _check_target(target, f"{name}[{index}]")
+        for index, accident in enumerate(self.accidents):
+            _check_target(accident, f"accidents[{index}]")
+        for index, station in enumerate(self.stations):
+            _check_target(station, f"stations[{index}]")
 
     @cached_property
     def need(self) -> Ints:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.compiled import kernel
@@ -17,6 +18,8 @@ _MEMEPLEXES = 6
 _FROGS_PER_MEMEPLEX = 8
 _POPULATION = _MEMEPLEXES * _FROGS_PER_MEMEPLEX
 _LOCAL_LEAPS = 8
+_COPIED = 0.7  # Share of its leader's targets that a leaping frog takes.
+_SWAPPED = 0.6  # Share of jolts that are swaps.
 _INERTIA, _ATTRACTION = 0.729, 1.494  # The usual constriction coefficients.
 _STALLED_EVALUATIONS = 150  # For each vehicle.
 _TIES_KEPT = 32
@@ -128,9 +131,11 @@ def _accept(
 
 
 @kernel
-def _scatter(level: Level, record: Record, positions: Floats, costs: Floats, row: int) -> None:
+def _scatter(
+    level: Level, record: Record, random: Generator, positions: Floats, costs: Floats, row: int
+) -> None:
     for vehicle in range(positions.shape[1]):
-        positions[row, vehicle] = np.random.random() * level.first.shape[1]
+        positions[row, vehicle] = random.random() * level.first.shape[1]
     costs[row, 0], costs[row, 1] = _price(level, record, positions[row])
 
 
@@ -146,26 +151,37 @@ def _rank(rows: Ints, costs: Floats) -> None:
 
 
 @kernel
-def _leap(new: Floats, frog: Floats, leader: Floats, targets: int) -> None:
+def _leap(
+    new: Floats, frog: Floats, leader: Floats, targets: int, random: Generator, as_published: bool
+) -> None:
+    """Move towards a leader: by a random part of the difference, or by copying its targets.
+
+    Targets are labels, and one numbered halfway between two good ones is nothing like either.
+    """
     for vehicle in range(len(new)):
-        new[vehicle] = leader[vehicle] if np.random.random() < 0.7 else frog[vehicle]
-    _jolt(new, targets)
+        if as_published:
+            new[vehicle] = frog[vehicle] + random.random() * (leader[vehicle] - frog[vehicle])
+        else:
+            new[vehicle] = leader[vehicle] if random.random() < _COPIED else frog[vehicle]
+    if not as_published:
+        _jolt(new, targets, random)
 
 
 @kernel
-def _jolt(position: Floats, targets: int) -> None:
+def _jolt(position: Floats, targets: int, random: Generator) -> None:
     """Swap two vehicles' targets, or send one vehicle elsewhere."""
-    one, other = int(np.random.random() * len(position)), int(np.random.random() * len(position))
-    if np.random.random() < 0.6:
+    one, other = int(random.random() * len(position)), int(random.random() * len(position))
+    if random.random() < _SWAPPED:
         position[one], position[other] = position[other], position[one]
     else:
-        position[one] = np.random.random() * targets
+        position[one] = random.random() * targets
 
 
 @kernel
-def frog_search(level: Level, record: Record, evaluations: int, seed: int) -> None:
+def frog_search(
+    level: Level, record: Record, evaluations: int, random: Generator, as_published: bool
+) -> None:
     """Deal ranked frogs into memeplexes, let each one's worst frog leap, shuffle and repeat."""
-    np.random.seed(seed)
     vehicles, targets = level.first.shape
     frogs, costs = np.empty((_POPULATION, vehicles)), np.empty((_POPULATION, 2))
     new, best = np.empty(vehicles), np.empty((1, 2))
@@ -175,7 +191,7 @@ def frog_search(level: Level, record: Record, evaluations: int, seed: int) -> No
         if record.counters[0] >= restart_at:
             best[0, 0] = best[0, 1] = np.inf
             for frog in range(_POPULATION):
-                _scatter(level, record, frogs, costs, frog)
+                _scatter(level, record, random, frogs, costs, frog)
         _rank(ranked, costs)
         if _better(costs[ranked[0], 0], costs[ranked[0], 1], best[0]):
             best[0, 0], best[0, 1] = costs[ranked[0], 0], costs[ranked[0], 1]
@@ -187,19 +203,20 @@ def frog_search(level: Level, record: Record, evaluations: int, seed: int) -> No
                 _rank(memeplex, costs)
                 worst = memeplex[-1]
                 for leader in (memeplex[0], ranked[0]):
-                    _leap(new, frogs[worst], frogs[leader], targets)
+                    _leap(new, frogs[worst], frogs[leader], targets, random, as_published)
                     cost = _price(level, record, new)
                     if _better(cost[0], cost[1], costs[worst]):
                         _accept(frogs, costs, worst, new, cost)
                         break
                 else:
-                    _scatter(level, record, frogs, costs, worst)
+                    _scatter(level, record, random, frogs, costs, worst)
 
 
 @kernel
-def swarm_search(level: Level, record: Record, evaluations: int, seed: int) -> None:
+def swarm_search(
+    level: Level, record: Record, evaluations: int, random: Generator, as_published: bool
+) -> None:
     """Draw each particle towards its own best position and the swarm's."""
-    np.random.seed(seed)
     vehicles, targets = level.first.shape
     bests, costs = np.empty((_POPULATION, vehicles)), np.empty((_POPULATION, 2))
     particles, speeds = np.empty((_POPULATION, vehicles)), np.empty((_POPULATION, vehicles))
@@ -208,17 +225,18 @@ def swarm_search(level: Level, record: Record, evaluations: int, seed: int) -> N
         if record.counters[0] >= restart_at:
             restart_at = record.counters[0] + _STALLED_EVALUATIONS * vehicles
             for row in range(_POPULATION):
-                _scatter(level, record, bests, costs, row)
+                _scatter(level, record, random, bests, costs, row)
                 for vehicle in range(vehicles):
                     particles[row, vehicle], speeds[row, vehicle] = bests[row, vehicle], 0.0
         for row in range(_POPULATION):
             here = particles[row]
             for vehicle in range(vehicles):
-                pull = np.random.random() * (bests[row, vehicle] - here[vehicle])
-                pull += np.random.random() * (bests[leader, vehicle] - here[vehicle])
+                pull = random.random() * (bests[row, vehicle] - here[vehicle])
+                pull += random.random() * (bests[leader, vehicle] - here[vehicle])
                 speeds[row, vehicle] = _INERTIA * speeds[row, vehicle] + _ATTRACTION * pull
                 here[vehicle] = min(max(here[vehicle] + speeds[row, vehicle], 0.0), targets - 1e-9)
-            _jolt(here, targets)
+            if not as_published:
+                _jolt(here, targets, random)
             cost = _price(level, record, here)
             if _better(cost[0], cost[1], costs[leader]):
                 leader = row

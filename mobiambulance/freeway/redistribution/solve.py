@@ -17,6 +17,7 @@ def solve_redistribution(
     method: str = "exact",
     seed: int = 0,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    as_published: bool = False,
 ) -> RedistributionPlan:
     """Dispatch vehicles to accidents and spread the rest (Duan, Song and Zhao, 2015).
 
@@ -31,6 +32,8 @@ def solve_redistribution(
         For the two heuristics.
     time_limit_s
         When to stop and return the best plan so far.
+    as_published
+        Make the heuristics use only the papers' arithmetic steps, which find fewer optima.
 
     Returns
     -------
@@ -47,4 +50,4 @@ def solve_redistribution(
         return solve_exactly(problem, time_limit_s)
     from mobiambulance.freeway.redistribution.bilevel import solve_by_search
 
-    return solve_by_search(problem, method, seed, time_limit_s)
+    return solve_by_search(problem, method, seed, time_limit_s, as_published)

@@ -87,9 +87,10 @@ class ArcGraph:
     def tree(self, weight: Floats, target: int) -> Tree:
         """Find the lightest path from every node to ``target``. Infinite weight bars an arc."""
         # Built from its parts, the matrix keeps parallel arcs apart and zero weights as arcs.
-        arcs = csr_array((weight, self.head, self.offsets), shape=(self.node_count,) * 2)
-        to_go, next_node = dijkstra(arcs.T.tocsr(), indices=target, return_predecessors=True)
-        return Tree(weight, to_go, next_node)
+        shape = (self.node_count, self.node_count)
+        arcs = csr_array((np.asarray(weight, dtype=np.float64), self.head, self.offsets), shape)
+        to_go, next_node = dijkstra(arcs.T.tocsr(), indices=[target], return_predecessors=True)
+        return Tree(weight, to_go[0], next_node[0])
 
     def follow(self, tree: Tree, source: int) -> Path:
         """Return the tree's path from ``source``, which must be able to reach its target."""
