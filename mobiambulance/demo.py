@@ -16,6 +16,8 @@ from typing import Any
 from mobiambulance.dispatch.plan import DispatchPlan
 from mobiambulance.dispatch.stage import plan_dispatch
 from mobiambulance.errors import InputError
+from mobiambulance.freeway.comparison.results import FreewayComparison
+from mobiambulance.freeway.comparison.stage import compare_freeway_policies
 from mobiambulance.io.files import PathLike, atomic_path, existing_file
 from mobiambulance.io.inputs import read_requests
 from mobiambulance.mobility.stage import FlowsResult, build_flows
@@ -37,7 +39,14 @@ from mobiambulance.synthetic.town import find_town
 from mobiambulance.workspace import Workspace
 
 SIMULATED = "All GPS traces, closures and calls here are simulated. No such flood took place."
-POLICIES = ("lookahead:inferred", "weighted:inferred", "deploy:none", "schedule:none")
+# Ours, the paper's three, and a baseline that is told as much of the roads as ours.
+POLICIES = (
+    "lookahead:inferred",
+    "weighted:inferred",
+    "deploy:none",
+    "schedule:none",
+    "deploy:inferred",
+)
 
 _INPUTS = "inputs"
 _CITY = "city.osm"
@@ -57,6 +66,7 @@ class Demo:
     """What the demo made: its input files, each stage's result, and the seconds that each took.
 
     ``score`` sets the inferred closures against the true ones, at the moment the report shows.
+    ``freeway`` is None if the map has no motorways.
     """
 
     scenario: Scenario
@@ -66,6 +76,7 @@ class Demo:
     score: ClosureScore
     dispatch: DispatchPlan
     evaluation: Evaluation
+    freeway: FreewayComparison | None
     report: Report
     seconds: dict[str, float]
 
@@ -79,6 +90,7 @@ class Demo:
             "closures": asdict(self.score),
             "dispatch": self.dispatch.to_dict(),
             **self.evaluation.to_dict(),
+            "freeway": self.freeway and self.freeway.to_dict()["summary"],
             "seconds": self.seconds,
         }
 
@@ -130,6 +142,9 @@ def run_demo(
             plan = _dispatch_first_calls(workspace, scenario, seed)
         with _timed("evaluate", seconds):
             evaluation = evaluate(workspace, **options)
+        with _timed("freeway", seconds):
+            in_sumo = own_map is None and not small and simulator != "graph"
+            freeway = _compare_on_freeways(workspace, in_sumo, seed)
         with _timed("report", seconds):
             name = CITY_NAME if own_map is None else Path(own_map).name
             at = scenario.calls_end - _REPORT_BEFORE_CALLS_END
@@ -137,7 +152,7 @@ def run_demo(
     truth = read_closures(scenario.closures, stored.network, zone).closed_at(at.timestamp())
     judged = conditions_at(workspace, stored.network, at.timestamp()).closed
     score = ClosureScore.of(stored.network, judged, truth)
-    return Demo(scenario, study, stored, flows, score, plan, evaluation, report, seconds)
+    return Demo(scenario, study, stored, flows, score, plan, evaluation, freeway, report, seconds)
 
 
 @contextmanager
@@ -222,6 +237,26 @@ def _dispatch_first_calls(workspace: Workspace, scenario: Scenario, seed: int) -
         history=scenario.history,
         seed=seed,
     )
+
+
+def _compare_on_freeways(
+    workspace: Workspace, in_sumo: bool, seed: int
+) -> FreewayComparison | None:
+    """Compare the freeway policies; in SUMO only where its traffic is known to be quick to run."""
+    try:
+        return compare_freeway_policies(
+            workspace,
+            hours=2,
+            incidents_per_hour=3,
+            simulator="sumo-meso" if in_sumo else "formula",
+            platoon=8 if in_sumo else 1,
+            replications=4,
+            formula_replications=12 if in_sumo else 0,
+            seed=seed,
+        )
+    except InputError as error:
+        logger.info("The freeway models are left out. %s", error)
+        return None
 
 
 def _evaluation_options(scenario: Scenario, simulator: str, seed: int) -> dict[str, Any]:

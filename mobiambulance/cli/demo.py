@@ -28,6 +28,7 @@ def command(
 ) -> None:
     """Simulate a flood, run every stage on it, and write a report."""
     from mobiambulance.demo import SIMULATED, run_demo
+    from mobiambulance.report.sections.freeway import freeway_verdict
 
     demo = run_demo(
         out, roads=roads, place=place, seed=seed, small=small, engine=engine, simulator=simulator
@@ -43,6 +44,8 @@ def command(
         "status": str(demo.score),
         "dispatch": f"{len(plan.orders)} ambulances sent to the first half hour's calls",
     }
+    if demo.freeway:
+        stages["freeway"] = freeway_verdict(demo.freeway)
     typer.echo(f"{SIMULATED}\n")
     for stage, outcome in stages.items():
         typer.echo(f"{stage:<9} {outcome}")

@@ -23,11 +23,8 @@ _SCRIPTS = ("data.js", "symbols.js", "viewport.js", "map.js", "panel.js", "main.
 
 def make_sections(contents: Contents) -> list[Section]:
     """Return the sections that the stored stages allow, the most urgent first."""
-    return [
-        section
-        for make in (situation, people, policies, freeway, quality)
-        if (section := make(contents))
-    ]
+    makers = situation, people, policies, freeway, quality
+    return [section for make in makers if (section := make(contents))]
 
 
 def render_page(contents: Contents, sections: list[Section], title: str, note: str) -> str:

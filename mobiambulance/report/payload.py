@@ -29,6 +29,7 @@ Json = dict[str, Any]
 _OUTCOMES = ("served", "expired", "unreachable")
 _MOST_LEGS = 900_000
 _PERCENT_STEP = 5
+_DEGREE_UNIT = 1e-4
 _NEVER_S = 2**31 - 1
 
 
@@ -76,7 +77,11 @@ def _roads(network: Network) -> Json:
     labels, named = wording.road_names(network), network.name != ""
     names = pd.Index(pd.unique(np.concatenate([labels[named], labels[~named]])))
     kinds, kind = np.unique(network.highway, return_inverse=True)
+    longitude, latitude = network.unproject(*network.midpoint_xy.T)
     return _shapes(network.point_xy, network.point_offsets) | {
+        "latitude": pack(latitude / _DEGREE_UNIT, differenced=True),
+        "longitude": pack(longitude / _DEGREE_UNIT, differenced=True),
+        "degreeUnit": _DEGREE_UNIT,
         "reverse": pack(network.reverse, differenced=True),
         "length": pack(network.length_m),
         "bridge": pack(network.bridge, "uint8"),

@@ -68,9 +68,9 @@ def plot_road_flow(flow: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
 
 def plot_visits(visits: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     """Plot visits against normal (Figure 2), summed over the given rows of `area_visits`."""
-    _require(visits, "time", "visits_per_hour", "normal_visits_per_hour")
-    rates = visits.groupby("time")[["visits_per_hour", "normal_visits_per_hour"]].sum(min_count=1)
-    return plot_against_normal(rates.reset_index(), "visits_per_hour", "Visits an hour", ax)
+    _require(visits, "time", "visits", "normal_visits")
+    rates = visits.groupby("time")[["visits", "normal_visits"]].sum(min_count=1)
+    return plot_against_normal(rates.reset_index(), "visits", "Visits in a slot", ax)
 
 
 def plot_fulfilled(

@@ -106,12 +106,14 @@ def road_flow(
 def area_visits(
     workspace: WorkspaceLike, *, day: Day | None = None, normal_days: Sequence[Day] | None = None
 ) -> pd.DataFrame:
-    """Return hourly visits to each area beside their mean on normal days; see `road_flow`.
+    """Return each area's visits, hour by hour, beside their mean on normal days.
+
+    An hour's figure is the mean of its slots. The options are those of `road_flow`.
 
     Returns
     -------
     DataFrame
-        ``area_id, latitude, longitude, time, visits_per_hour, normal_visits_per_hour``. Where the
+        ``area_id, latitude, longitude, time, visits, normal_visits``. Where the
         feed holds few stays, trip ends are counted instead, and ``attrs["counted"]`` says so.
     """
     store = Workspace.open(workspace)

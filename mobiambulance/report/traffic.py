@@ -89,7 +89,9 @@ def compare_visits(workspace: Workspace, comparison: Comparison) -> pd.DataFrame
     slot_s, counts = to_seconds(visits["slot_start"]), visits[counted].to_numpy()
     current, normal = comparison.rates(row, slot_s, counts, len(areas))
     table = areas.merge(bin_starts(comparison, workspace.timezone), how="cross")
-    table = table.assign(visits_per_hour=current.ravel(), normal_visits_per_hour=normal.ravel())
+    # A long stay counts in slot after slot, so a sum over the hour would count it many times.
+    slot_h = workspace.slot_minutes / 60
+    table = table.assign(visits=current.ravel() * slot_h, normal_visits=normal.ravel() * slot_h)
     table.attrs["counted"] = counted
     return table
 

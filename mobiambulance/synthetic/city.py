@@ -296,7 +296,7 @@ def _draw_facilities(drawing: Drawing, plan: _Plan) -> None:
 
 def _draw_river(drawing: Drawing, plan: _Plan) -> Floats:
     """Draw the water, and return the river's centre line on the plan."""
-    x = np.arange(-plan.ring_m - 2500, plan.ring_m + 2500, 90.0)
+    x = np.arange(-2.5 * plan.ring_m, 2.5 * plan.ring_m, 90.0)
     half_width_m = _WATER_HALF_WIDTH_M * (1 + 0.2 * np.sin(x / 520))
     shore = [*zip(x, half_width_m, strict=True), *zip(x[::-1], -half_width_m[::-1], strict=True)]
     tags = {"natural": "water", "water": "river", "name": "Alder River"}

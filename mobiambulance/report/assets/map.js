@@ -26,6 +26,7 @@ class MapPainter {
     if (shows("cutOff")) this.#lines(visible.filter((s) => roads.isCutOff(s, frame)), LINES.cutOff, weight);
     if (shows("truth") && data.truth) this.#lines(this.#trulyClosed(now), LINES.truth, weight);
     this.#lines(chosen, LINES.chosen);
+    this.#lines(chosen.slice(0, 1), LINES.detailed);
     const groups = data.looks.map(() => WEIGHT_BY_RANK.map(() => []));
     for (const s of visible) groups[roads.lookAt(roads.worseDirection(s, frame), frame)][roads.rank[s]].push(s);
     const drawLooks = (alerts) =>

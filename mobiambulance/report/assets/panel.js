@@ -38,6 +38,7 @@ function roadDetail(data, roads, segment, frame, choose) {
   const look = data.looks[roads.lookAt(segment, frame)];
   const back = roads.reverse[segment];
   const facts = [roads.kinds[roads.kind[segment]], distanceText(roads.length[segment]), roads.heading(segment)];
+  const place = [roads.latitude, roads.longitude].map((degrees) => (degrees[segment] * roads.degreeUnit).toFixed(4));
   const verdict = [
     data.hasStatus && `Probability of closure: ${percentText(roads.percentAt(segment, frame))}.`,
     look.closed && `Closed since ${data.frames[roads.closedSince(segment, frame)].label}.`,
@@ -48,7 +49,8 @@ function roadDetail(data, roads, segment, frame, choose) {
   return [
     link(data.hasStatus ? "← All closed streets" : "← Back", []),
     element("h3", {}, roads.label(segment)),
-    element("p", { class: "quiet" }, `${facts.join(" · ")} · segment ${segment} `, back >= 0 && link("Other direction", [back])),
+    element("p", { class: "quiet" }, facts.join(" · "), " ", back >= 0 && link("Other direction", [back])),
+    element("p", { class: "quiet" }, `${place.join(", ")} · segment ${segment}`),
     element("p", { class: "verdict" }, swatch(look), element("b", {}, look.label)),
     element("p", {}, verdict.filter(Boolean).join(" ")),
     data.flow ? flowFigure(data, roads, segment, frame) : "",

@@ -8,7 +8,8 @@ const LINES = {
   cutOff: { label: "Cut off", colour: "#cdbbea", width: 11, dash: [] },
   truth: { label: "Closed in the simulation", colour: "#ffe27a", width: 9, dash: [] },
   route: { label: "Ambulance routes, last 15 min", colour: AMBULANCE_BLUE, width: 1.7, dash: [] },
-  chosen: { colour: "#2fd0c8", width: 13, dash: [] },
+  chosen: { colour: "#b5efeb", width: 13, dash: [] },
+  detailed: { colour: "#12c4ba", width: 16, dash: [] },
 };
 
 function strokePath(pen, path, { colour, width, dash }, weight = 1) {

@@ -6,6 +6,7 @@ import math
 
 import pandas as pd
 
+from mobiambulance.freeway.comparison.results import FreewayComparison
 from mobiambulance.report import markup, plots
 from mobiambulance.report.contents import Contents
 from mobiambulance.report.markup import Html, Section, tag
@@ -31,7 +32,7 @@ def freeway(contents: Contents) -> Section | None:
         "freeway",
         "Freeway",
         [
-            tag("h2", _heading(summary[summary["simulator"] == settings["simulator"]])),
+            tag("h2", f"On the freeways, {freeway_verdict(contents.freeway)}"),
             markup.lead(
                 f"A separate study of everyday crashes, without the closures above: {fleet} clear "
                 f"incidents on the motorways for {settings['hours']:g} hours. Incidents come from "
@@ -43,14 +44,17 @@ def freeway(contents: Contents) -> Section | None:
     )
 
 
-def _heading(rows: pd.DataFrame) -> str:
+def freeway_verdict(comparison: FreewayComparison) -> str:
+    """Name the greatest saving whose interval is clear of zero, by the simulator asked for."""
+    simulator = comparison.settings["simulator"]
+    rows = comparison.summary[comparison.summary["simulator"] == simulator]
     baseline, gains = rows["policy"].iloc[0], rows[rows["saving_percent_low"] > 0]
     if gains.empty:
-        return f"On the freeways, no policy clearly beat {baseline}"
+        return f"no policy clearly beat {baseline} by {SIMULATORS[simulator]}"
     best = gains.sort_values("saving_percent").iloc[-1]
     return (
-        f"On the freeways, {best['policy']} cut motorists’ delay by {best['saving_percent']:.0f}% "
-        f"against {baseline}"
+        f"{best['policy']} cut motorists’ delay by {best['saving_percent']:.0f}% "
+        f"against {baseline}, by {SIMULATORS[simulator]}"
     )
 
 

@@ -10,7 +10,7 @@ from mobiambulance.report.looks import rank_of
 from mobiambulance.report.markup import Section, tag
 from mobiambulance.report.wording import counted, percent
 
-_RATES = ["visits_per_hour", "normal_visits_per_hour"]
+_RATES = ["visits", "normal_visits"]
 # The centre is the busiest areas that together take this share of normal visits.
 _CENTRE_SHARE = 0.25
 _NO_CHANGE = 0.03
@@ -22,8 +22,8 @@ def people(contents: Contents) -> Section | None:
         return None
     visits = contents.traffic.visits
     areas = visits.dropna().groupby(["area_id", "latitude", "longitude"])[_RATES].sum()
-    areas = areas.sort_values("normal_visits_per_hour", ascending=False).reset_index()
-    normal = areas["normal_visits_per_hour"]
+    areas = areas.sort_values("normal_visits", ascending=False).reset_index()
+    normal = areas["normal_visits"]
     if not normal.sum() > 0:
         return None
     centre = areas[normal.cumsum() - normal < _CENTRE_SHARE * normal.sum()]
@@ -32,7 +32,7 @@ def people(contents: Contents) -> Section | None:
     days = counted(len(contents.traffic.comparison.normal_days), "normal day")
     network = contents.network
     main_roads = network.lines[rank_of(network.highway) < 2]
-    change = areas.assign(change=areas["visits_per_hour"] - normal)
+    change = areas.assign(change=areas["visits"] - normal)
     return Section(
         "people",
         "People",
@@ -47,7 +47,7 @@ def people(contents: Contents) -> Section | None:
                 markup.figure(
                     plots.plot_visits(visits[visits["area_id"].isin(centre["area_id"])]),
                     "Figure 2. People in the centre.",
-                    "Visits in this period, and their mean on normal days.",
+                    "Visits in the average slot of each hour, in this period and on normal days.",
                 ),
                 markup.figure(
                     plots.plot_area_change(change, main_roads),
@@ -60,7 +60,7 @@ def people(contents: Contents) -> Section | None:
 
 
 def _change(areas: pd.DataFrame) -> str:
-    change = areas["visits_per_hour"].sum() / areas["normal_visits_per_hour"].sum() - 1
+    change = areas["visits"].sum() / areas["normal_visits"].sum() - 1
     if abs(change) < _NO_CHANGE:
         return "about normal"
     return f"{'up' if change > 0 else 'down'} {percent(abs(change))}"

@@ -18,12 +18,12 @@ _RANKED_BY = "mean_capped_wait_s"
 _USUAL_BASELINE = "deploy:none"
 _LEAST_SERVED_IN_STEP = 12
 _MEANINGS = {
-    "weighted": "the MobiAmbulance paper's objective",
-    "deploy": "fixed bases, nearest ambulance",
-    "schedule": "moves free ambulances for cover",
+    "weighted": "the paper's rounds",
+    "deploy": "fixed bases",
+    "schedule": "moves to keep cover",
     "nearest": "nearest free ambulance",
     "lookahead": "weighs later calls",
-    "none": "each crew finds closures itself",
+    "none": "crews find closures alone",
     "reports": "crews share closures",
     "inferred": "closures from GPS and crews",
     "truth": "oracle: told the true closures",
@@ -68,7 +68,9 @@ def _against(evaluation: Evaluation, run: str, rival: str) -> str:
     difference, low, high = differences_from(evaluation.differences, rival, _RANKED_BY).loc[run]
     if not math.isfinite(difference):
         return ""
-    text = f"Against {rival}, its mean wait was {minutes(abs(difference))} "
+    same_knowledge = run.rpartition(":")[2] == rival.rpartition(":")[2]
+    text = f"Against {rival}, which had {'the same' if same_knowledge else 'other'} knowledge of "
+    text += f"the roads, its mean wait, counting misses, was {minutes(abs(difference))} "
     text += "shorter" if difference <= 0 else "longer"
     if not math.isfinite(low):
         return text + "; one replication cannot say whether that is chance. "
@@ -96,8 +98,9 @@ def _table(runs: pd.DataFrame, ranked: list[str], expiry_s: float) -> Html:
         "Policies, best first",
         markup.table(["Policy and knowledge of the roads", *measures], rows),
         markup.aside(
-            "Means over the replications, ± their 95% interval. The order counts a missed call as "
-            f"a wait of {expiry_s / 60:g} minutes, so that no policy gains by leaving hard calls."
+            f"The order counts a missed call as a wait of {expiry_s / 60:g} minutes, so that no "
+            "policy gains by leaving hard calls. ± is the 95% interval over the replications, "
+            "which vary the service times but not the calls or the closures."
         ),
     )
 
@@ -105,7 +108,7 @@ def _table(runs: pd.DataFrame, ranked: list[str], expiry_s: float) -> Html:
 def _with_margin(mean: float, margin: float) -> str:
     if not math.isfinite(mean):
         return MISSING
-    return f"{mean:,.1f} ± {margin:,.1f}" if math.isfinite(margin) else f"{round(mean, 1):,g}"
+    return f"{mean:,.1f} ± {margin:,.1f}" if margin > 0 else f"{round(mean, 1):,g}"
 
 
 def _described(run: str) -> Html:
@@ -121,12 +124,14 @@ def _figures_3_and_4(contents: Contents, evaluation: Evaluation) -> list[Html]:
         and slots["slot_start"].nunique() * step > 180
     ):
         step *= math.ceil(60 / step)
+    last_call = evaluation.requests["call_time"].max().tz_convert(contents.timezone)
     bands = " Bands are 95% intervals." if slots["replication"].nunique() > 1 else ""
     return [
         markup.figure(
             plots.plot_fulfilled(slots, minutes=step, timezone=contents.timezone),
             "Figure 3. Calls reached.",
-            f"Pick-ups for each ambulance in the {step} minutes from each point.{bands}",
+            f"Pick-ups for each ambulance in the {step} minutes from each point. The last call "
+            f"came at {last_call:%H:%M}.{bands}",
         ),
         markup.figure(
             plots.plot_driving_delay(slots, minutes=step, timezone=contents.timezone),

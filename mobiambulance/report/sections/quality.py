@@ -34,14 +34,14 @@ def quality(contents: Contents) -> Section | None:
                 "the absence of a warning means nothing. ",
                 f"Normal days: {', '.join(days)}." if days else "There are no normal days yet.",
             ),
-            markup.columns(_coverage(contents), _rows(traffic)),
+            markup.columns(_coverage(contents, traffic), _rows(traffic)),
             _against_truth(contents),
             _feed(contents, traffic),
         ],
     )
 
 
-def _coverage(contents: Contents) -> Html:
+def _coverage(contents: Contents, traffic: Traffic) -> Html:
     network = contents.network
     rank, rows = rank_of(network.highway), []
     for index in np.unique(rank):
@@ -49,7 +49,16 @@ def _coverage(contents: Contents) -> Html:
         watched_m = network.length_m[ranked & contents.watched].sum()
         length = kilometres(street_length_m(network, ranked).sum())
         rows.append((RANK_NAMES[index], length, percent(watched_m, network.length_m[ranked].sum())))
-    return markup.card("Roads watched", markup.table(("Kind of road", "Length", "Watched"), rows))
+    coverage = traffic.quality["coverage"]
+    spans = [f"{hours:g} h" if hours >= 1 else f"{60 * hours:g} min" for hours in coverage["hours"]]
+    return markup.card(
+        "Roads watched",
+        markup.table(("Kind of road", "Length", "Watched"), rows),
+        markup.table(
+            ("A closure would show within", *spans),
+            [("On this share of all roads", *map(percent, coverage["all_roads"]))],
+        ),
+    )
 
 
 def _against_truth(contents: Contents) -> Html | None:

@@ -170,8 +170,8 @@ def _cut_off(contents: Contents, areas: pd.DataFrame) -> Html:
         "Cut-off areas",
         markup.table(("Around", "Street length", "Latitude, longitude"), rows),
         markup.aside(
-            "Streets not judged closed, where every way in or out crosses a closure. Send a crew "
-            "to check these first.",
+            "Streets not judged closed, where every way in or out crosses a closure. People "
+            "there may be out of an ambulance’s reach.",
             _left_out(len(areas)),
         ),
     )
@@ -188,11 +188,13 @@ def _closure_log(contents: Contents, spells: pd.DataFrame, now_s: float) -> Html
         street=wording.road_names(network)[segment],
         length_m=length_m,
         importance=length_m * np.array(RANK_IMPORTANCE)[rank_of(network.highway[segment])],
+        lasts=spells["reopened_at"].isna(),
         detected_s=to_seconds(spells["detected_at"]),
         reopened_s=to_seconds(spells["reopened_at"]),
     )
     streets = spells.groupby("street")
-    ranked = streets["importance"].sum().sort_values(ascending=False, kind="stable").index
+    order = streets.agg(lasts=("lasts", "any"), importance=("importance", "sum"))
+    ranked = order.sort_values(["lasts", "importance"], ascending=False).index
 
     def row(street: str) -> tuple[str, ...]:
         own = streets.get_group(street)
@@ -216,8 +218,9 @@ def _closure_log(contents: Contents, spells: pd.DataFrame, now_s: float) -> Html
         "Closure log",
         markup.table(headings, map(row, ranked[:_MOST_ROWS]), words=4),
         markup.aside(
-            "Every street judged closed at any time, main roads first. Times are when the data "
-            "allowed the verdict, which is after the road closed. A two-way street counts once.",
+            "Every street judged closed at any time: lasting closures and main roads first. Times "
+            "are when the data allowed the verdict, which is after the road closed. A two-way "
+            "street counts once.",
             _left_out(len(ranked)),
         ),
     )

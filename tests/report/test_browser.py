@@ -1,0 +1,209 @@
+"""The report in a real browser."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mobiambulance as ma
+
+sync_api = pytest.importorskip("playwright.sync_api")
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+# How many of the map's pixels have a colour.
+COUNT_PIXELS = """(hex) => {
+  const map = document.getElementById("map");
+  const pixels = map.getContext("2d").getImageData(0, 0, map.width, map.height).data;
+  const wanted = parseInt(hex, 16);
+  let count = 0;
+  for (let i = 0; i < pixels.length; i += 4) {
+    count += (pixels[i] << 16 | pixels[i + 1] << 8 | pixels[i + 2]) === wanted;
+  }
+  return count;
+}"""
+CLOSED_RED, ROUTE_BLUE, TRUTH_YELLOW, WATER = "a3160b", "0b63c5", "ffe27a", "d3e5f2"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_api.sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a workspace's report offline, and check that it fetches nothing and runs clean."""
+    contexts, trouble = [], []
+
+    def open_report(workspace, width=1300, **options):
+        contexts.append(
+            browser.new_context(offline=True, viewport={"width": width, "height": 900}, **options)
+        )
+        page, address = contexts[-1].new_page(), (workspace / "report.html").as_uri()
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("dialog", lambda dialog: (trouble.append("dialog"), dialog.dismiss()))
+        page.on("console", lambda said: said.type == "error" and trouble.append(said.text))
+        local = (address, "data:", "blob:")
+        page.on("request", lambda sent: sent.url.startswith(local) or trouble.append(sent.url))
+        page.goto(address)
+        if options.get("java_script_enabled", True):
+            page.wait_for_selector("body[data-map=drawn]")
+        return page
+
+    yield open_report
+    for context in contexts:
+        context.close()
+    assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def whole(flood, tmp_path_factory):
+    workspace = shutil.copytree(flood.workspace, tmp_path_factory.mktemp("whole") / "workspace")
+    ma.write_report(workspace, title=flood.awkward, note=flood.awkward)
+    return workspace
+
+
+def settle(page):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def pixels(page, colour):
+    settle(page)
+    return page.evaluate(COUNT_PIXELS, colour)
+
+
+@pytest.mark.parametrize("stage", ["roads", "flows", "status"])
+def test_each_stage_draws_what_it_has(copy_of, visit, stage):
+    workspace = copy_of(stage)
+    ma.write_report(workspace)
+    page = visit(workspace)
+    assert pixels(page, WATER) > 1000
+    assert page.is_visible("#timeline") == (stage == "status")
+    assert page.is_hidden("#map-warning") and page.is_visible("#credit >> text=OpenStreetMap")
+    page.fill("#search", "market av")
+    page.press("#search", "Enter")
+    assert page.inner_text("#detail h3") == "Market Avenue"
+    assert page.locator("#detail .flow").count() == (stage != "roads")
+
+
+def test_the_slider_shows_the_stored_status_of_each_time(flood, whole, visit):
+    page = visit(whole)
+    assert pixels(page, CLOSED_RED) > 200
+    closed_at = """() => [...explorer.roads.reverse.keys()].filter(
+        (s) => explorer.data.looks[explorer.roads.lookAt(s, explorer.state.frame)].closed)"""
+    for frame, time in ((19, "08:00"), (27, "10:00"), (0, "03:15")):
+        page.locator("#time").fill(str(frame))
+        assert page.inner_text("#clock b") == f"Thu 16 May, {time}"
+        status = ma.road_status(whole, f"2024-05-16T{time}")
+        closed = status[status.state == "closed"]
+        assert page.evaluate(closed_at) == closed.segment_id.tolist()
+        listed = page.locator(".streets b").all_text_contents()
+        assert sorted(listed) == sorted(set(closed.name))
+    assert pixels(page, CLOSED_RED) == 0
+
+
+def test_clicking_a_road_shows_its_flow_against_normal(flood, whole, visit):
+    page = visit(whole)
+    segment = int(np.flatnonzero(flood.network.name == "Market Bridge")[0])
+    x, y = flood.network.midpoint_xy[segment]
+    position = page.evaluate(f"({{x: explorer.view.left({x}), y: explorer.view.top({y})}})")
+    page.click("#map", position=position)
+    assert page.inner_text("#detail h3") == "Market Bridge"
+    for _ in range(2):
+        chosen = page.evaluate("explorer.state.chosen[0]")
+        flow = ma.road_flow(whole, chosen)
+        assert flow.normal_flow_vph.max() > 5
+        for line, column in (("current", "flow_vph"), ("normal", "normal_flow_vph")):
+            drawn = json.loads(page.get_attribute(f".flow path.{line}", "data-values"))
+            np.testing.assert_allclose(np.array(drawn, float), flow[column], atol=0.051)
+        page.click("text=Other direction")
+        assert page.evaluate("explorer.state.chosen[0]") == flood.network.reverse[chosen]
+
+
+def test_the_map_zooms_and_pans(whole, visit):
+    page = visit(whole)
+    view = "[explorer.view.x, explorer.view.scale]"
+    x, scale = page.evaluate(view)
+    page.click("#zoom-in")
+    box = page.locator("#map").bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 200)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 400, box["y"] + 200)
+    page.mouse.up()
+    assert page.evaluate(view) == pytest.approx([x - 100 / (1.6 * scale), 1.6 * scale])
+    assert page.evaluate("explorer.state.chosen") == []
+    page.keyboard.press("+")
+    assert page.evaluate(view)[1] == pytest.approx(2.4 * scale)
+    page.click("#zoom-all")
+    assert page.evaluate(view) == pytest.approx([x, scale])
+
+
+def test_layers_and_runs_can_be_chosen(flood, whole, visit):
+    page = visit(whole)
+    assert pixels(page, ROUTE_BLUE) > 0 and pixels(page, TRUTH_YELLOW) == 0
+    page.click("#legend label:has-text('Ambulance')")
+    page.click("#legend label:has-text('simulation')")
+    assert pixels(page, ROUTE_BLUE) == 0 and pixels(page, TRUTH_YELLOW) > 500
+
+    page.select_option("#run", "nearest:none")
+    shown = page.evaluate(
+        "[[...explorer.state.run.legs.segment], [...explorer.state.run.requests.outcome]]"
+    )
+    legs, requests = (
+        table.query(
+            "policy == 'nearest' and knowledge == 'none' and replication == replication.min()"
+        )
+        for table in (flood.evaluation.legs, flood.evaluation.requests)
+    )
+    assert sorted(shown[0]) == sorted(legs.segment_id)
+    assert shown[1].count(0) == (requests.outcome == "served").sum()
+
+
+def test_a_street_in_the_log_opens_on_the_map_when_it_was_found(whole, visit):
+    page = visit(whole)
+    row = page.locator(".card:has(h3:text('Closure log')) tbody tr").first
+    street = row.locator("a").text_content()
+    spells = ma.road_closures(whole)
+    row.locator("a").click()
+    assert page.text_content("#detail h3") == street
+    found = pd.Timestamp(spells.detected_at[spells.name == street].min())
+    assert page.inner_text("#clock b").endswith(f"{found:%H:%M}")
+    assert "Closed since" in page.inner_text("#detail")
+
+
+def test_users_text_stays_text(flood, whole, visit):
+    page = visit(whole)
+    assert page.title() == page.text_content("h1") == page.text_content(".notice") == flood.awkward
+    assert flood.awkward in page.locator(".streets b").all_text_contents()
+    assert flood.awkward in page.locator("#situation td a").all_text_contents()
+    assert f"{flood.awkward}:inferred" in page.locator("#dispatch td b").all_text_contents()
+    images = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
+    assert len(images) == page.locator("figure.card").count() and min(images) > 0
+
+
+def test_a_phone_needs_no_sideways_scrolling(whole, visit):
+    page = visit(whole, width=380)
+    assert page.evaluate("document.documentElement.scrollWidth") == 380
+    assert page.locator("#map").bounding_box()["width"] > 340
+
+
+def test_without_scripts_the_briefing_still_reads(whole, visit):
+    page = visit(whole, java_script_enabled=False)
+    assert "of street judged closed" in page.inner_text("h2 >> nth=0")
+    assert "needs JavaScript" in page.inner_text("#map-warning")
