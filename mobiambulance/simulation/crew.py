@@ -54,6 +54,7 @@ class Crew:
     goal: Call | int | Position | None = None
     route: Route | None = None
     open_segments: int = 0
+    at_barrier: bool = False
     route_is_stale: bool = False
     follows_given_route: bool = False
     set_off_s: float = 0.0

@@ -171,14 +171,25 @@ class Fleet:
         to_scene = isinstance(goal, Call)
         route = self._rest_of_route(crew) if goal == crew.goal and not crew.given_route else None
         if route is None:
-            now_s = self._driver.now_s
-            route = self._wayfinder.to_point(crew, point, now_s, on_foot=to_scene)
-            if route is None:
-                return False
-            given = self._wayfinder.as_given(crew, route, self.period, now_s)
-            route, crew.follows_given_route = given or route, given is not None
-        self._drive(crew, Status.TO_SCENE if to_scene else Status.IDLE, goal, route)
-        return True
+            route = self._choose_route(crew, point, to_scene)
+        if route is not None:
+            self._drive(crew, Status.TO_SCENE if to_scene else Status.IDLE, goal, route)
+        return route is not None
+
+    def _choose_route(self, crew: Crew, point: Position, to_scene: bool) -> Route | None:
+        wayfinder, now_s = self._wayfinder, self._driver.now_s
+        route = wayfinder.to_point(crew, point, now_s, on_foot=to_scene)
+        given = route and wayfinder.as_given(crew, route, self.period, now_s)
+        crew.follows_given_route = given is not None
+        if (
+            to_scene
+            and crew.at_barrier
+            and (walk := wayfinder.from_barrier(crew, point, self.period))
+        ):
+            knows_better = route and route.walk_m and route.drive_s + route.walk_s < walk.walk_s
+            if not knows_better:
+                return walk
+        return given or route
 
     def _head_for_hospital(self, crew: Crew) -> None:
         goal, now_s = crew.goal, self._driver.now_s
@@ -219,6 +230,7 @@ class Fleet:
             self._halt(crew)
             self._stop(crew)
         else:
+            crew.at_barrier = False
             self._driver.send(crew.number, segments, end_m, crew.position)
 
     def _halt(self, crew: Crew) -> None:
@@ -250,6 +262,7 @@ class Fleet:
             self._reconsider(crew)
             return
         self.closures_met += 1
+        crew.at_barrier = True
         crew.due_s += self._turnaround_s
         self._hold(crew, self._turnaround_s, self._release)
         seen = self.period.blocked_in_sight(crew.position.segment)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mobiambulance.dispatch.navigation import Route
+from mobiambulance.dispatch.places import Position, as_arrays
+
 if TYPE_CHECKING:
     from mobiambulance.dispatch.city import City
-    from mobiambulance.dispatch.navigation import Route
-    from mobiambulance.dispatch.places import Position
     from mobiambulance.simulation.crew import Crew
     from mobiambulance.simulation.ground import Period
     from mobiambulance.simulation.radio import Radio
@@ -35,6 +37,25 @@ class Wayfinder:
             if found := navigator.route_to_hospital(crew.position, crew.wanted_hospital):
                 return found
         return None
+
+    def from_barrier(self, crew: Crew, patient: Position, period: Period) -> Route | None:
+        """Return the walk to a patient whose street is closed or cut off, if it is short enough.
+
+        Callers know the state of their own street, so a crew that is stopped nearby walks rather
+        than try every other way in.
+        """
+        network, rules = self._city.network, self._city.rules
+        sides = self._city.access.both_sides(*as_arrays([patient])).segment
+        if period.district[sides].any():
+            return None
+        if crew.position.segment not in self._city.access.on_foot(0, patient).segment:
+            return None
+        x_m, y_m = network.project(*network.position(*as_arrays([crew.position, patient])))
+        walk_m = math.hypot(x_m[1] - x_m[0], y_m[1] - y_m[0])
+        if walk_m > rules.max_walk_m:
+            return None
+        here = np.array([crew.position.segment])
+        return Route(here, crew.position, crew.position, 0.0, walk_m, walk_m / rules.walk_speed_mps)
 
     def as_given(self, crew: Crew, route: Route, period: Period, now_s: float) -> Route | None:
         """Return ``route`` along the segments that the crew was given, if it can follow them."""

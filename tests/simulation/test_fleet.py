@@ -105,6 +105,13 @@ def test_a_closed_street_is_reached_on_foot_or_not_at_all(ladder, x_m, outcome):
         assert waits(result) == [100 + TURNAROUND_S + 200 / 1.2]
 
 
+def test_a_crew_stopped_near_a_flooded_patient_walks_rather_than_probe_every_way_in(ladder):
+    closures = ladder.closed(["BY", "YZ", "BC"])
+    result = ladder.run(ladder.requests((0, 1100, -200)), closures, starts=["AB"])
+    assert ladder.way(result) == "AB"
+    assert waits(result) == [100 + TURNAROUND_S + (100**2 + 200**2) ** 0.5 / 1.2]
+
+
 @pytest.mark.parametrize("simulator", ["graph", "sumo", "sumo-meso"])
 @pytest.mark.parametrize(
     ("closes_s", "way"), [(50, "AB BY YZ ZC CD"), (150, "AB BC CD")], ids=["ahead", "under"]
