@@ -59,6 +59,19 @@ def check_site(site: float, name: str, site_count: int) -> None:
         )
 
 
+def site_number(key: Any, names: Sequence[str], field: str) -> int:
+    """Return the site that a number, or a name as text, refers to."""
+    if isinstance(key, int | float) and not isinstance(key, bool):
+        check_site(key, field, len(names))
+        return int(key)
+    if key not in names:
+        raise InputError(
+            f"{field} is {key!r}, an unknown site. Give a number from 0 to {len(names) - 1}, or "
+            f"a name such as {names[0]!r}."
+        )
+    return names.index(key)
+
+
 def check_choice(value: str, name: str, choices: Sequence[str]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
     if value not in choices:

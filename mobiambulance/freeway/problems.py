@@ -16,7 +16,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from mobiambulance.errors import InputError
 from mobiambulance.freeway.checks import LARGEST_VALUE
-from mobiambulance.io.text import decode
 
 if TYPE_CHECKING:
     from mobiambulance.io.columns import ReadOptions
@@ -120,7 +119,7 @@ def _read_object(path: Path) -> dict[str, Any]:
                 f"the file is over {MAX_FILE_BYTES // 10**6} MB, too large to hold. Give sites "
                 "and an incident log in place of listed scenarios, or list fewer."
             )
-        content = json.loads(decode(path.read_bytes()), object_pairs_hook=_without_repeats)
+        content = json.loads(_text(path.read_bytes()), object_pairs_hook=_without_repeats)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}). Give a problem file.") from error
     except json.JSONDecodeError as error:
@@ -134,6 +133,15 @@ def _read_object(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError("a problem must be one JSON object, between { and }.")
     return content
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        from mobiambulance.io.text import decode  # It loads pandas, which most problems do without.
+
+        return decode(content)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

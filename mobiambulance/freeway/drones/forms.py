@@ -11,13 +11,12 @@ from pydantic import BeforeValidator, Field
 
 from mobiambulance.arrays import Ints
 from mobiambulance.errors import InputError
-from mobiambulance.freeway.checks import checked_array
+from mobiambulance.freeway.checks import checked_array, site_number
 from mobiambulance.freeway.drones.corridor import DRONE_SPEED_KPH
 from mobiambulance.freeway.drones.motorways import DEFAULT_SPACING_KM
 from mobiambulance.freeway.drones.priority import DroneRules
 from mobiambulance.freeway.drones.proactive import Planning
 from mobiambulance.freeway.drones.state import Vehicles
-from mobiambulance.freeway.location.forms import _site_number as site_number
 from mobiambulance.freeway.problems import Amount, Count, Form, Positive, Severity
 from mobiambulance.freeway.setting import SettingForm, Table
 

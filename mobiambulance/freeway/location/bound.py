@@ -18,12 +18,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mobiambulance.arrays import Floats
-from mobiambulance.freeway.location.evaluation import Chunk, chunks, subset_costs
-from mobiambulance.freeway.location.problem import Batch, LocationProblem
+from mobiambulance.arrays import Floats, Ints
+from mobiambulance.freeway.location.chains import chain_gains
+from mobiambulance.freeway.location.evaluation import (
+    MAX_SUBSET_INCIDENTS,
+    Chunk,
+    chunks,
+    subset_costs,
+)
+from mobiambulance.freeway.location.problem import LocationProblem
 from mobiambulance.freeway.location.subsets import add_gains
 
-_PRICED_INCIDENTS = 7  # Later incidents of a scenario count at their least possible delay.
 _SETTLING_STEPS = 200
 _PRICE_STEP, _HALVING_STEPS = 0.7, 20
 _FLEET_STEP, _EXTRAPOLATION = 0.6, 3.0
@@ -62,7 +67,8 @@ def rising_cuts(problem: LocationProblem, known_delay: float, deadline: float) -
     best = trivial_cut(problem)
     yield best
     floor, slack, sites = best.base, known_delay - best.base, len(best.gains)
-    parts, starts = _priced_chunks(problem), problem.starts(problem.candidates)
+    parts = [chunk for batch in problem.scenarios.batches() for chunk in chunks(batch, sites)]
+    starts = problem.starts(problem.candidates)
     least = problem.travel_minutes.min(axis=0) + problem.clearance_minutes
     margins = [np.zeros(chunk.minute.shape) for chunk in parts]
     incidents = sum(chunk.probability.sum() * len(chunk.site) for chunk in parts)
@@ -77,9 +83,8 @@ def rising_cuts(problem: LocationProblem, known_delay: float, deadline: float) -
         for chunk, margin in zip(parts, margins, strict=True):
             if time.monotonic() > deadline:
                 return
-            served = np.zeros_like(margin)
-            costs = subset_costs(problem, chunk, starts)
-            add_gains(gains, served, costs, least[chunk.site] + margin, weight, chunk.probability)
+            gained, served = _take(problem, chunk, starts, least[chunk.site] + margin, weight)
+            gains += gained
             base += float(margin.sum(axis=0) @ chunk.probability)
             margin += step * np.maximum(1 - served, -1)
         cut = Cut(base - float(gains[sites:].sum()), gains[:sites])
@@ -91,9 +96,16 @@ def rising_cuts(problem: LocationProblem, known_delay: float, deadline: float) -
         previous[:] = cut.gains
 
 
-def _priced_chunks(problem: LocationProblem) -> list[Chunk]:
-    heads = (
-        Batch(probability, site[:, :_PRICED_INCIDENTS], minute[:, :_PRICED_INCIDENTS])
-        for probability, site, minute in problem.scenarios.batches()
-    )
-    return [chunk for head in heads for chunk in chunks(head, len(problem.candidates))]
+def _take(
+    problem: LocationProblem,
+    chunk: Chunk,
+    starts: tuple[Ints, Floats],
+    price: Floats,
+    weight: Floats,
+) -> tuple[Floats, Floats]:
+    """Return each start's gain, and how much of the fractional fleet serves each incident."""
+    if len(chunk.site) > MAX_SUBSET_INCIDENTS:
+        return chain_gains(problem, chunk, starts, price, weight)
+    gains, served = np.zeros(len(weight)), np.zeros_like(price)
+    add_gains(gains, served, subset_costs(problem, chunk, starts), price, weight, chunk.probability)
+    return gains, served

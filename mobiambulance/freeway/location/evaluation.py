@@ -28,7 +28,7 @@ class Chunk(NamedTuple):
 
 def chunks(batch: Batch, starts: int) -> Iterator[Chunk]:
     """Cut a batch into chunks."""
-    width = int(np.clip(_TABLE_ENTRIES // (starts << batch.site.shape[1]), 32, 512))
+    width = int(np.clip(_TABLE_ENTRIES // (starts * 2 ** min(batch.site.shape[1], 20)), 32, 512))
     for first in range(0, len(batch.probability), width):
         probability, site, minute = batch.take(slice(first, first + width))
         yield Chunk(probability.copy(), site.T.copy(), minute.T.copy())
@@ -86,8 +86,8 @@ def stage_times(problem: LocationProblem, sites: Ints) -> tuple[StageTimes, ...]
 class Evaluator:
     """Prices placements: rows that give each unit's site."""
 
-    def __init__(self, problem: LocationProblem) -> None:
-        self.problem = problem
+    def __init__(self, problem: LocationProblem, *, rough: bool = False) -> None:
+        self.problem, self._rough = problem, rough
         batches = list(problem.scenarios.batches())
         self._long = [batch for batch in batches if batch.site.shape[1] > MAX_SUBSET_INCIDENTS]
         short = [batch for batch in batches if batch.site.shape[1] <= MAX_SUBSET_INCIDENTS]
@@ -98,7 +98,9 @@ class Evaluator:
             len(batch.site) * (2 ** batch.site.shape[1] + 3 ** batch.site.shape[1] / 4)
             for batch in short
         )
-        self.work += sum(batch.site.size * 30 * state_budget(problem) for batch in self._long)
+        self.work += sum(
+            batch.site.size * 200 * state_budget(problem, rough) for batch in self._long
+        )
 
     def delays(self, placements: Ints) -> tuple[Floats, Floats]:
         """Return each placement's expected delay, and a lower bound that is nearly always it."""
@@ -114,7 +116,8 @@ class Evaluator:
         for batch in self._long:
             fleet, scenario = np.divmod(np.arange(count * len(batch.site)), len(batch.site))
             pairs = batch.take(scenario)
-            found = best_schedules(problem, pairs, *(part[fleets[fleet]] for part in starts))
+            site, free = starts[0][fleets[fleet]], starts[1][fleets[fleet]]
+            found = best_schedules(problem, pairs, site, free, rough=self._rough)
             delay += found.delay.sum(axis=1).reshape(count, -1) @ batch.probability
             bound += found.bound.reshape(count, -1) @ batch.probability
         return delay, bound

@@ -25,8 +25,8 @@ _TIE = 1e-12
 class _Search:
     """The best placement so far, and the least that any placement priced so far can cost."""
 
-    def __init__(self, problem: LocationProblem, deadline: float) -> None:
-        self.evaluator = Evaluator(problem)
+    def __init__(self, problem: LocationProblem, deadline: float, *, rough: bool = False) -> None:
+        self.evaluator = Evaluator(problem, rough=rough)
         self.deadline = deadline
         self.sites: Ints = np.empty(0, dtype=np.int64)
         self.delay = self.bound = math.inf
@@ -103,8 +103,10 @@ def _useful_cut(problem: LocationProblem, delay: float, most_per_site: int, dead
 
 def _good_start(problem: LocationProblem, deadline: float) -> Ints:
     """Add units greedily and then move them, on a sample of the scenarios."""
-    sample = problem.scenarios.select(*problem.scenarios.thinned(_SAMPLE_SCENARIOS))
-    search = _Search(replace(problem, scenarios=sample), deadline)
+    scenarios = problem.scenarios
+    count = _SAMPLE_SCENARIOS if scenarios.lengths.max() <= 4 else _SAMPLE_SCENARIOS // 20
+    sample = scenarios.select(*scenarios.thinned(count))
+    search = _Search(replace(problem, scenarios=sample), deadline, rough=True)
     while len(search.sites) < problem.units and not search.out_of_time:
         search.delay = math.inf
         search.extend(search.sites)

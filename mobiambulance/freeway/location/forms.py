@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from mobiambulance.errors import InputError
-from mobiambulance.freeway.checks import check_site, checked_array, checked_square
+from mobiambulance.freeway.checks import check_site, checked_array, checked_square, site_number
 from mobiambulance.freeway.incidents import IncidentModel, RecentIncident
 from mobiambulance.freeway.location.problem import BusyUnit, LocationProblem, Scenarios
 from mobiambulance.freeway.location.scenarios import ordered_scenarios
@@ -59,11 +59,11 @@ class _Fleet(Form):
         self, travel: Any, clearance: Any, scenarios: Scenarios, names: Sequence[str]
     ) -> LocationProblem:
         busy = [
-            BusyUnit(_site_number(unit.site, names, f"busy_units[{n}].site"), unit.free_minute)
+            BusyUnit(site_number(unit.site, names, f"busy_units[{n}].site"), unit.free_minute)
             for n, unit in enumerate(self.busy_units)
         ]
         candidates = [
-            _site_number(site, names, f"candidate_sites[{n}]")
+            site_number(site, names, f"candidate_sites[{n}]")
             for n, site in enumerate(self.candidate_sites)
         ]
         return LocationProblem(self.units, travel, clearance, scenarios, busy, candidates)
@@ -139,7 +139,7 @@ def _from_log(form: _LogForm, file: ProblemFile, workspace: WorkspaceLike | None
     if not form.secondary_incidents:
         model = model.without_secondaries()
     recent = [
-        RecentIncident(_site_number(i.site, names, f"recent[{n}].site"), i.stages_ago, i.severity)
+        RecentIncident(site_number(i.site, names, f"recent[{n}].site"), i.stages_ago, i.severity)
         for n, i in enumerate(form.recent)
     ]
     if now is not None:
@@ -149,15 +149,3 @@ def _from_log(form: _LogForm, file: ProblemFile, workspace: WorkspaceLike | None
     )
     problem = form.problem(setting.travel_minutes, model.clearance_minutes, scenarios, names)
     return LocationCase(problem, form.flows(len(names)), setting, model)
-
-
-def _site_number(key: Any, names: Sequence[str], field: str) -> int:
-    if isinstance(key, int | float) and not isinstance(key, bool):
-        check_site(key, field, len(names))
-        return int(key)
-    if key not in names:
-        raise InputError(
-            f"{field} is {key!r}, an unknown site. Give a number from 0 to {len(names) - 1}, or "
-            f"a name such as {names[0]!r}."
-        )
-    return names.index(key)

@@ -14,7 +14,8 @@ from mobiambulance.arrays import Bools, Floats, Ints
 from mobiambulance.freeway.location.problem import Batch, LocationProblem
 
 _ENTRIES = 4_000_000  # Size of the largest array of successor states.
-_STATES_PER_STEP, _STATES_PER_PLACEMENT = 60_000, 30_000_000
+_STATES_PER_STEP, _STATES_PER_PLACEMENT = 60_000, 5_000_000
+_ROUGH_STATES = 200
 _DOMINANCE_ROUNDS = 12
 
 
@@ -30,12 +31,17 @@ class Schedules(NamedTuple):
     bound: Floats
 
 
-def best_schedules(problem: LocationProblem, batch: Batch, site: Ints, free: Floats) -> Schedules:
-    """Solve each scenario for units that start at ``site`` and ``free``: ``[scenario, unit]``."""
+def best_schedules(
+    problem: LocationProblem, batch: Batch, site: Ints, free: Floats, *, rough: bool = False
+) -> Schedules:
+    """Solve each scenario for units that start at ``site`` and ``free``: ``[scenario, unit]``.
+
+    A ``rough`` solution keeps few states: enough to compare placements, and seldom to prove one.
+    """
     count, length = batch.site.shape
     units = site.shape[-1]
     site, free = np.broadcast_to(site, (count, units)), np.broadcast_to(free, (count, units))
-    width = min(units ** min(length - 1, 20), max(1, state_budget(problem) // units**2))
+    width = min(units ** min(length - 1, 20), max(1, state_budget(problem, rough) // units**2))
     step = max(1, _ENTRIES // (width * units**2 + length))
     parts = [
         _solve(problem, batch.take(rows), site[rows], free[rows], width)
@@ -44,9 +50,12 @@ def best_schedules(problem: LocationProblem, batch: Batch, site: Ints, free: Flo
     return Schedules(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def state_budget(problem: LocationProblem) -> int:
+def state_budget(problem: LocationProblem, rough: bool) -> int:
     """Return how many successor states one step of one scenario may hold."""
-    return min(_STATES_PER_STEP, _STATES_PER_PLACEMENT // max(len(problem.scenarios.site), 1))
+    return min(
+        _ROUGH_STATES if rough else _STATES_PER_STEP,
+        _STATES_PER_PLACEMENT // max(len(problem.scenarios.site), 1),
+    )
 
 
 def _solve(
@@ -61,13 +70,15 @@ def _solve(
         here, now = batch.site[scenario, order, None], batch.minute[scenario, order, None]
         wait, travel = np.maximum(free - now, 0), problem.travel_minutes[site, here]
         delay = wait + travel + problem.clearance_minutes[here]
-        if order == length - 1:
+        if order == length - 1 or width == 1:
             parent, unit = np.arange(len(delay)), delay.argmin(axis=1)
         else:
             parent, unit = np.divmod(np.arange(delay.size), delay.shape[1])
         step = np.column_stack([minutes[parent, unit] for minutes in (wait, travel, delay)])
         scenario, cost = scenario[parent], cost[parent] + step[:, 2]
         kept = np.lexsort((cost, scenario))
+        if width == 1 and delay.shape[1] > 1:
+            bound = np.minimum(bound, cost + least_after[:, order])
         if order < length - 1:
             site, free, rows = site[parent], free[parent], np.arange(len(parent))
             site[rows, unit], free[rows, unit] = here[parent, 0], now[parent, 0] + step[:, 2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -49,20 +50,20 @@ def solve_location(
     check_choice(method, "--method", METHODS)
     check_time_limit(time_limit_s)
     deadline = time.monotonic() + time_limit_s
-    details = {}
-    if reduce is None or reduce >= len(problem.scenarios):
-        sites, bound = _search(problem, method, time_limit_s)
-        delay = expected_delay(problem, sites)
-        bound = max(bound, trivial_cut(problem).base)
-    else:
+    reduced, details = problem, {}
+    if reduce is not None and reduce < len(problem.scenarios):
         reduced = replace(problem, scenarios=reduce_scenarios(problem, reduce))
-        sites, _ = _search(reduced, method, 0.8 * time_limit_s)
-        delay = expected_delay(problem, sites)
+    sites, bound = _search(reduced, method, time_limit_s * (1 if reduced is problem else 0.8))
+    stages = stage_times(problem, sites)
+    delay = math.fsum(stage.probability * stage.delay_minutes for stage in stages)
+    if reduced is not problem:
+        # A bound for the reduced scenarios says nothing about the full set.
         bound = lagrangian_cut(problem, delay, deadline).bound(problem.units)
         details = {
             "reduced_scenarios": len(reduced.scenarios),
             "reduced_delay_minutes": expected_delay(reduced, sites),
         }
+    bound = max(bound, trivial_cut(problem).base)
     return LocationPlan(
         sites=tuple(sorted(sites.tolist())),
         expected_delay_minutes=delay,
@@ -70,7 +71,7 @@ def solve_location(
         lower_bound_minutes=delay if bound >= delay * (1 - 1e-8) else bound,
         method=method,
         scenarios=len(problem.scenarios),
-        stages=stage_times(problem, sites),
+        stages=stages,
         details=details,
     )
 

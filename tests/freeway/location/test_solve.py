@@ -18,8 +18,7 @@ def assert_optimal(case, plan):
     assert plan.expected_delay_minutes == pytest.approx(case.optimum(), abs=1e-7)
     assert plan.expected_delay_minutes == pytest.approx(case.delay(plan.sites), abs=1e-7)
     assert plan.gap == 0
-    parts = sum(stage.probability * stage.delay_minutes for stage in plan.stages)
-    assert parts == pytest.approx(plan.expected_delay_minutes)
+    assert plan.expected_delay_minutes == pytest.approx(expected_delay(case.problem, plan.sites))
 
 
 def ring_problem(ring, sites, stages, units):
@@ -66,11 +65,12 @@ def test_long_scenarios(random_case, seed):
     assert_optimal(case, solve_location(case.problem))
 
 
-def test_dropping_states_keeps_the_bound_true(random_case):
+@pytest.mark.parametrize("width", [1, 2])
+def test_dropping_states_keeps_the_bound_true(random_case, width):
     case = random_case(2, sites=4, units=2, lengths=(10, 10), scenarios=1)
     (batch,) = case.problem.scenarios.batches()
-    narrow = recourse._solve(case.problem, batch, np.array([[0, 1]]), np.zeros((1, 2)), width=1)
-    assert narrow.bound[0] < case.delay([0, 1]) <= narrow.delay.sum() + 1e-9
+    narrow = recourse._solve(case.problem, batch, np.array([[0, 1]]), np.zeros((1, 2)), width)
+    assert narrow.bound[0] - 1e-9 <= case.delay([0, 1]) <= narrow.delay.sum() + 1e-9
 
 
 def test_tied_incidents_keep_their_listed_order():
@@ -84,7 +84,7 @@ def test_tied_incidents_keep_their_listed_order():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_cut_holds_for_every_placement(random_case, seed):
-    case = random_case(seed, sites=4, units=2, lengths=(1, 8), scenarios=2, busy=0)
+    case = random_case(seed, sites=4, units=2, lengths=(1 + 9 * (seed % 2), 10), scenarios=2)
     delays = [case.delay(placed) for placed in case.placements]
     cut = lagrangian_cut(case.problem, min(delays), np.inf)
     for placed, delay in zip(case.placements, delays, strict=True):
