@@ -32,12 +32,12 @@ class Contender:
 
 
 def parse_contenders(
-    specs: Iterable[PolicySpec] | str | None,
+    specs: Iterable[PolicySpec] | Policy | None,
     best_knowledge: Knowledge,
     options: Mapping[str, Mapping[str, Any]],
 ) -> list[Contender]:
     """Read the policies asked for; by default, ours and the three that Yan et al. compare."""
-    if isinstance(specs, str):
+    if isinstance(specs, str | Policy):
         specs = [specs]
     asked = list(specs or ["lookahead", "weighted", "deploy:none", "schedule:none"])
     contenders = [_contender(spec, best_knowledge, options) for spec in asked]

@@ -72,7 +72,9 @@ class Fleet:
         self._timers: list[tuple[float, int, Crew, Callable[[Crew], None]]] = []
         self._timer_order = count()
         self._retries_s: dict[int, float] = {}
-        driver.log += [Shunt(crew.number, crew.position.segment, driver.now_s) for crew in crews]
+        for crew in crews:
+            if not period.closed[crew.position.segment]:
+                driver.log.append(Shunt(crew.number, crew.position.segment, driver.now_s))
 
     @property
     def next_timer_s(self) -> float:

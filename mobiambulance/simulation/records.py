@@ -56,15 +56,15 @@ def leg_table(log: Sequence[Trip | Shunt], names: Sequence[str]) -> pd.DataFrame
     ordered = sorted(log, key=lambda entry: entry.crew)
     segments = [[e.segment] if isinstance(e, Shunt) else e.segments[1:] for e in ordered]
     times_s = [[e.enter_s] if isinstance(e, Shunt) else e.times_s[1:-1] for e in ordered]
-    counts = list(map(len, segments))
-    crews = np.repeat([entry.crew for entry in ordered], counts)
-    reversing = [isinstance(entry, Shunt) and entry.reversing for entry in ordered]
+    counts = np.array(list(map(len, segments)), dtype=np.int64)
+    crews = np.repeat(np.array([entry.crew for entry in ordered], dtype=np.int64), counts)
+    reversing = np.array([isinstance(e, Shunt) and e.reversing for e in ordered], dtype=np.bool_)
     # Rounding down keeps an entry just before a closure on the right side of it.
-    enter_s = np.floor(pd.Series(np.concatenate(times_s)).ffill().to_numpy() * 1000) / 1000
+    enter_s = np.floor(pd.Series(np.concatenate([[], *times_s])).ffill().to_numpy() * 1000) / 1000
     return pd.DataFrame(
         {
             "ambulance_id": pd.array(list(names), dtype="str").take(crews),
-            "segment_id": np.concatenate(segments).astype(np.int32),
+            "segment_id": np.concatenate([[], *segments]).astype(np.int32),
             "enter_time": to_timestamps(enter_s),
             "reversing": np.repeat(reversing, counts),
         }

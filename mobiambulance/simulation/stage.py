@@ -39,6 +39,7 @@ from mobiambulance.workspace import Workspace
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
 
+    from mobiambulance.dispatch.state import Policy
     from mobiambulance.io.files import PathLike
     from mobiambulance.io.tables import TableSource
     from mobiambulance.simulation.contenders import PolicySpec
@@ -59,7 +60,7 @@ def evaluate(
     closures: ClosuresSource | None,
     fleet: int,
     capacity: int = 1,
-    policies: Iterable[PolicySpec] | str | None = None,
+    policies: Iterable[PolicySpec] | Policy | None = None,
     policy_options: Mapping[str, Mapping[str, Any]] | None = None,
     simulator: str = "sumo",
     history: TableSource | None = None,

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from mobiambulance.dispatch.city import Rules
+from mobiambulance.dispatch.policies import POLICY_NAMES
 from mobiambulance.dispatch.state import Order, Policy
 from mobiambulance.errors import InputError
 from mobiambulance.simulation.calls import draw_services
@@ -219,3 +220,18 @@ def test_slots_hold_the_papers_two_measures(ladder):
     assert slots["served_per_ambulance"].tolist()[:3] == [1.0, 0.0, 0.5]
     delays_s = slots["mean_driving_delay_s"].tolist()[:3]
     assert delays_s == pytest.approx([100, float("nan"), 140], abs=2, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", POLICY_NAMES)
+def test_a_town_wholly_under_water_has_only_unreachable_requests(ladder, name):
+    requests, closures = ladder.requests((0, 2500, 0)), ladder.closed(ladder.names)
+    result = ladder.run(requests, closures, starts=["AB"], policy=name, knowledge="truth")
+    assert result.requests["outcome"].item() == "unreachable"
+    assert result.legs.empty
+
+
+def test_a_town_cut_in_two_is_served_on_both_banks(ladder):
+    requests = ladder.requests((0, 500, 1000), (0, 2500, 1000))
+    closures = ladder.closed(["BC", "FG", "YZ"])
+    result = ladder.run(requests, closures, starts=["DX", "AB"], knowledge="reports")
+    assert result.requests["ambulance_id"].tolist() == ["A2", "A1"]
