@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mobiambulance.arrays import Ints, expand_ranges, offsets_from_counts
-from mobiambulance.compiled import kernel
+from mobiambulance.mobility.inner import leaf
 from mobiambulance.mobility.records import Records, record
 from mobiambulance.roads.network import Network
 
@@ -61,7 +61,7 @@ def build_index(network: Network) -> PieceIndex:
     strip, row = expand_ranges(south[piece], height[piece])
     cell_count = 1 << (4 * len(pieces)).bit_length()
     cell = (column[strip] * _CELL_STRIDE + row) & (cell_count - 1)
-    listed = piece[strip][np.argsort(cell, kind="stable")].astype(np.int32)
+    listed = piece[strip][np.argsort(cell, kind="stable")].astype(np.uint32)
     return PieceIndex(pieces, offsets_from_counts(np.bincount(cell, minlength=cell_count)), listed)
 
 
@@ -85,7 +85,7 @@ def _straight_pieces(network: Network) -> Records:
     return pieces
 
 
-@kernel
+@leaf
 def find_candidates(
     index: PieceIndex, roads: Records, x: float, y: float, error_m: float, found: Records
 ) -> int:
@@ -120,7 +120,7 @@ def find_candidates(
     return count
 
 
-@kernel
+@leaf
 def _insert(found: Records, count: int, segment: int, offset_m: float, distance_m: float) -> int:
     """Keep ``found`` in order of distance, dropping the farthest when it is full."""
     # The very start of a segment is the end of those that lead to it, which stand for it.

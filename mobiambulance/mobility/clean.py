@@ -11,6 +11,7 @@ import numpy as np
 
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.compiled import kernel
+from mobiambulance.mobility.inner import leaf
 from mobiambulance.mobility.records import Records, record
 from mobiambulance.mobility.verdicts import Verdict
 
@@ -20,7 +21,8 @@ LONGEST_SILENCE_IN_STAY_S = 9000.0
 _STAY_RADIUS_M = 100.0
 _TOP_SPEED_MPS = 60.0
 _JUMP_SLACK_M = 100.0
-_VEHICLE_MPS = 3.0
+_WALKING_MPS = 1.8
+_RUNNING_MPS = 3.0
 _REPORTED_VEHICLE_KPH = 20.0
 _SHORTEST_DRIVE_M = 150.0
 _LONGEST_JAM_S = 1200.0
@@ -142,6 +144,7 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
 
     time_s, x, y = fixes.time_s, fixes.x, fixes.y
     start = last_fast = -1  # the spots where the present drive began, and where it last sped
+    set_off, set_off_s, origin = -1, -np.inf, -1
     for number in range(1, len(spots) + 1):
         moving_on = number < len(spots) and spots[number]["joined"] != 0
         before = spots[number - 1]
@@ -159,9 +162,11 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
                         fixes, good, spots[start : end + 1], known_s[start:], points, point_count
                     )
                     known_s[start : end + 1] = np.inf
-                start = -1
+                start, set_off_s = -1, -np.inf
         if not moving_on:
             continue
+        if before["stay_from"] >= 0 or not before["joined"]:
+            set_off, set_off_s = number - 1, time_s[left]
         for place in range(before["first"], spots[number]["end"]):
             if verdict[good[place]] == Verdict.ISOLATED:
                 verdict[good[place]] = Verdict.WALKING
@@ -169,12 +174,15 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
         latest = good[before["end"] - 1]
         stride_m = _distance(x[fix] - x[latest], y[fix] - y[latest])
         if (
-            hop_m >= _VEHICLE_MPS * (time_s[fix] - time_s[left])
-            or stride_m >= max(_VEHICLE_MPS * (time_s[fix] - time_s[latest]), _STAY_RADIUS_M)
+            hop_m >= _beyond_walking_m(time_s[fix] - time_s[left])
+            or stride_m >= max(_beyond_walking_m(time_s[fix] - time_s[latest]), _STAY_RADIUS_M)
             or fixes.speed_kph[fix] >= _REPORTED_VEHICLE_KPH
         ):
-            start, last_fast = number - 1 if start < 0 else start, number
-            origin = good[spots[start]["first"]]
+            if start < 0:
+                start, origin = number - 1, good[before["first"]]
+                if time_s[left] - set_off_s <= STAY_S:
+                    start = set_off  # a slow start, too short to be called a walk
+            last_fast = number
             far_m = _distance(x[fix] - x[origin], y[fix] - y[origin])
             if known_s[start] < np.inf or far_m >= _SHORTEST_DRIVE_M:
                 earlier = number - 1
@@ -191,7 +199,7 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
     return points[:point_count], arrivals[:arrival_count]
 
 
-@kernel
+@leaf
 def _add_drive(
     fixes: Fixes, good: Ints, spots: Records, known_s: Floats, points: Records, count: int
 ) -> int:
@@ -242,11 +250,17 @@ def _add_drive(
     return count
 
 
-@kernel
+@leaf
+def _beyond_walking_m(elapsed_s: float) -> float:
+    """Return the distance that shows a vehicle. Over a short time it allows for position error."""
+    return min(_RUNNING_MPS * elapsed_s, _WALKING_MPS * elapsed_s + 50.0)
+
+
+@leaf
 def _distance(east_m: float, north_m: float) -> float:
     return math.sqrt(east_m * east_m + north_m * north_m)
 
 
-@kernel
+@leaf
 def _reachable(east_m: float, north_m: float, elapsed_s: float) -> bool:
     return _distance(east_m, north_m) <= _TOP_SPEED_MPS * elapsed_s + _JUMP_SLACK_M

@@ -14,12 +14,12 @@ from mobiambulance.roads.network import Network
 U_TURN_COST = 4.0
 _DEAD_END_COST = 2.0
 _BANNED_TURN_COST = 3.0  # not infinite: maps age, and drivers disobey
-_RIGHT_ANGLE_COST = 0.7
+_RIGHT_ANGLE_COST = 1.2
 
 _REFERENCE_KPH = 50.0
-_SPEED_PREFERENCE = 0.6  # 0 prefers the shortest route, 1 the fastest
+_SPEED_PREFERENCE = 0.5  # 0 prefers the shortest route, 1 the fastest
 _PRIVATE_ROAD_WEIGHT = 1.5
-_LONGEST_BYPASS_S = 90.0
+_LONGEST_BYPASS_S = 60.0
 
 ROAD = record(
     length_m="f4",
@@ -28,11 +28,11 @@ ROAD = record(
     end_x="f4",
     end_y="f4",
     reverse="i4",
-    first_turn="i4",
-    end_turn="i4",
+    first_turn="u4",
+    end_turn="u4",
 )
 TURN = record(
-    segment="i4",
+    segment="u4",
     cost="f4",
 )
 
@@ -43,7 +43,6 @@ class RoadGraph(NamedTuple):
     roads: Records
     turns: Records
     bypass_s: Floats
-    least_weight: float
 
 
 def build_graph(network: Network) -> RoadGraph:
@@ -66,7 +65,7 @@ def build_graph(network: Network) -> RoadGraph:
     bypass_s = _bypass_times(
         starts, by_landmark, network.from_index, network.to_index, network.travel_time_s
     )
-    return RoadGraph(roads, turns, bypass_s, float(roads["weight"].min()))
+    return RoadGraph(roads, turns, bypass_s)
 
 
 def _turn_costs(network: Network, leaving: Ints, entering: Ints) -> Floats:

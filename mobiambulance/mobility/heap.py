@@ -1,10 +1,10 @@
 """A binary heap in two flat arrays, for the matcher's searches."""
 
 from mobiambulance.arrays import Floats, Ints
-from mobiambulance.compiled import kernel
+from mobiambulance.mobility.inner import leaf
 
 
-@kernel
+@leaf
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add an item and return the new size. The caller leaves room for it."""
     place = size
@@ -18,7 +18,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@kernel
+@leaf
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Remove the least item, which stands at index 0, and return the new size."""
     size -= 1

@@ -14,6 +14,7 @@ from mobiambulance.mobility.candidates import (
 )
 from mobiambulance.mobility.clean import LONGEST_STEP_S
 from mobiambulance.mobility.graph import RoadGraph
+from mobiambulance.mobility.inner import inner, leaf
 from mobiambulance.mobility.passages import PASSAGE, read_passages
 from mobiambulance.mobility.records import Records
 from mobiambulance.mobility.search import MOST_LABELS_IN_STEP, Search, advance, begin, new_search
@@ -94,7 +95,7 @@ def _match(
     return best[:best_count], known[:known_count], used
 
 
-@kernel
+@leaf
 def _first_untold(passages: Records, told: int, open_segment: int) -> int:
     """Find the passage that was under way when the previous slot ended."""
     first = 0
@@ -109,7 +110,7 @@ def _first_untold(passages: Records, told: int, open_segment: int) -> int:
     return first
 
 
-@kernel
+@inner
 def _append(store: Records, count: int, passages: Records) -> tuple[Records, int]:
     if count + len(passages) > len(store):
         store = _grown(store, count, 2 * (count + len(passages)))
@@ -120,7 +121,7 @@ def _append(store: Records, count: int, passages: Records) -> tuple[Records, int
     return store, count
 
 
-@kernel
+@inner
 def _with_room(search: Search) -> Search:
     labels, rivals, used, label_of, target_of, stamp_of, keys, items = search
     if max(used[0], used[1]) + 2 * MOST_LABELS_IN_STEP > len(labels):
@@ -129,7 +130,7 @@ def _with_room(search: Search) -> Search:
     return Search(labels, rivals, used, label_of, target_of, stamp_of, keys, items)
 
 
-@kernel
+@inner
 def _grown(items: Records, count: int, size: int) -> Records:
     larger = np.empty(size, items.dtype)
     for place in range(count):

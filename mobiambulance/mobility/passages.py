@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mobiambulance.arrays import Floats
-from mobiambulance.compiled import kernel
 from mobiambulance.mobility.graph import RoadGraph
+from mobiambulance.mobility.inner import inner, leaf
 from mobiambulance.mobility.records import Records, record
 from mobiambulance.mobility.search import RIVAL_MARGIN, WHOLE_SEGMENT, Search
 
@@ -44,7 +44,7 @@ STEP = record(
 )
 
 
-@kernel
+@inner
 def read_passages(
     graph: RoadGraph, search: Search, states: Records, points: Records, after: int
 ) -> Records:
@@ -125,7 +125,7 @@ def read_passages(
     return passages
 
 
-@kernel
+@leaf
 def _doubt(
     search: Search, passages: Records, first_mark: int, root: int, label: int, margin: float
 ) -> None:
@@ -151,7 +151,7 @@ def _doubt(
             passages[place]["doubt"] += odds
 
 
-@kernel
+@inner
 def _judge_pace(steps: Records, points: Records) -> None:
     """Find the time each step leaves for a detour, and the delay too odd for a steady driver."""
     paces = np.empty(2 * PACE_STEPS + 1)
@@ -181,7 +181,7 @@ def _judge_pace(steps: Records, points: Records) -> None:
         here["spare_s"] = min(here["spare_s"], silence_s)
 
 
-@kernel
+@inner
 def _finish(roads: Records, bypass_s: Floats, passages: Records, steps: Records) -> None:
     """Set each passage's support, and mark those that there is no ground to count."""
     went_round = np.zeros(len(steps), np.bool_)

@@ -11,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mobiambulance.arrays import Floats, Ints
-from mobiambulance.compiled import kernel
 from mobiambulance.mobility.graph import U_TURN_COST, RoadGraph
 from mobiambulance.mobility.heap import pop, push
+from mobiambulance.mobility.inner import leaf
 from mobiambulance.mobility.records import Records, record
 
 MOST_LABELS_IN_STEP = 100_000
 RIVAL_MARGIN = 4.0
-_BEAM = 6.0
-_DETOUR_SCALE_M = 10.0  # a route this much longer is e times less likely ...
-_DETOUR_SCALE_MPS = 0.6  # ... and the scale widens with the time between the points
+_BEAM = 4.0  # the search stops when what is left costs this much more than the best arrival
+_WORST_SOURCE = 7.0
+# A route this much longer is e times less likely, for each root second between its points.
+_DETOUR_SCALE_M = 7.5
+_HOPED_WEIGHT = 0.9  # A* expects roads like these; the beam makes up for it on faster ones
 _LONGEST_REVERSAL_M = 60.0
 _REVERSAL_SCALE_M = 12.0
 _IMPOSSIBLE_HASTE = 8.0
@@ -65,7 +67,7 @@ def new_search(segment_count: int) -> Search:
         labels=np.empty(room, LABEL),
         rivals=np.empty(room, RIVAL),
         used=np.zeros(4, np.int64),
-        label_of=np.zeros(segment_count, np.int32),
+        label_of=np.zeros(segment_count, np.uint32),
         target_of=np.full(segment_count, -1, np.int32),
         stamp_of=np.full(segment_count, -1, np.int64),
         keys=np.empty(room, np.float32),
@@ -73,7 +75,7 @@ def new_search(segment_count: int) -> Search:
     )
 
 
-@kernel
+@leaf
 def begin(search: Search, candidates: Records, point: int) -> None:
     """Start a new tree at a point's candidates."""
     for rank in range(len(candidates)):
@@ -84,7 +86,7 @@ def begin(search: Search, candidates: Records, point: int) -> None:
     search.used[0], search.used[1] = len(candidates), 0
 
 
-@kernel
+@leaf
 def advance(
     graph: RoadGraph,
     search: Search,
@@ -106,8 +108,8 @@ def advance(
     x, y = points[goal]["x"], points[goal]["y"]
     elapsed_s = points[goal]["arrive_s"] - points[origin]["leave_s"]
     straight_m = math.sqrt((x - points[origin]["x"]) ** 2 + (y - points[origin]["y"]) ** 2)
-    per_m = 1 / (_DETOUR_SCALE_M + _DETOUR_SCALE_MPS * elapsed_s)
-    hope_per_m = per_m * graph.least_weight
+    per_m = 1 / (_DETOUR_SCALE_M * (1 + math.sqrt(elapsed_s)))
+    hope_per_m = per_m * _HOPED_WEIGHT
 
     first_label, rival_count = search.used[0], search.used[1]
     rival_end = rival_count + MOST_LABELS_IN_STEP
@@ -123,7 +125,7 @@ def advance(
     best = (2 * straight_m + 500 + 4 * elapsed_s) * per_m + 2 * U_TURN_COST
     size = 0
     for source in sources:
-        if source["score"] > _BEAM:
+        if source["score"] > _WORST_SOURCE:
             continue
         for turned in range(2):
             segment, offset_m = source["segment"], source["offset_m"]
@@ -216,14 +218,14 @@ def advance(
     return True
 
 
-@kernel
+@leaf
 def _open(label: Records, segment: int, point: int) -> None:
     label["segment"], label["point"], label["cost"] = segment, point, np.inf
     label["parent"] = label["rival"] = label["mark"] = -1
     label["length_m"] = label["time_s"] = 0.0
 
 
-@kernel
+@leaf
 def _contest(label: Records, rivals: Records, count: int, parent: int, cost: float) -> int:
     """Give the label to the cheaper way in, and keep the other as a rival if it came close."""
     if cost < label["cost"]:
@@ -237,10 +239,11 @@ def _contest(label: Records, rivals: Records, count: int, parent: int, cost: flo
     return count + 1
 
 
-@kernel
+@leaf
 def _haste(length_m: float, usual_s: float, straight_m: float, elapsed_s: float) -> float:
     """Return the cost of a route that is too long for the time between its points."""
-    # Mapped speeds are often guesses, so the speed that the fixes themselves prove is allowed too.
-    brisk_mps = max(1.4 * length_m / max(usual_s, 0.1), 14.0)
-    allowed_m = max(brisk_mps * elapsed_s, 1.25 * straight_m) + 40.0
+    # Mapped speeds are often guesses, so the speed that the fixes show is allowed, within reason.
+    usual_mps = length_m / max(usual_s, 0.1)
+    shown_m = min(1.25 * straight_m, max(3 * usual_mps, 30.0) * elapsed_s)
+    allowed_m = max(max(1.4 * usual_mps, 14.0) * elapsed_s, shown_m) + 40.0
     return (max(length_m - allowed_m, 0.0) / (0.15 * allowed_m + 10.0)) ** 2 / 2

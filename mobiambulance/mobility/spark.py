@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from mobiambulance.errors import MobiAmbulanceError
+from mobiambulance.mobility.local import available_cores
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -33,8 +34,10 @@ _EMBEDDED_SETTINGS = {
     "spark.driver.host": _LOOPBACK,
     "spark.driver.bindAddress": _LOOPBACK,
     "spark.ui.enabled": "false",
-    "spark.driver.memory": "1g",
 }
+# The JVM only moves bytes, so its optimising compiler would cost more than it saves.
+_JAVA_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:+UseParallelGC -XX:ReservedCodeCacheSize=128m"
+_HEAP_MB_FOR_CORE = 384
 
 
 def check_java() -> str:
@@ -109,12 +112,13 @@ def _start(master: str | None, workers: int | None) -> SparkSession:
         settings["spark.master"] = master or f"local[{workers or '*'}]"
     if not is_submitted:
         log_settings = Path(__file__).with_name("log4j2.properties").as_uri()
-        java_options = f"-Dlog4j2.configurationFile={log_settings}"
+        java_options = f"{_JAVA_OPTIONS} -Dlog4j2.configurationFile={log_settings}"
         if workers:
             java_options += f" -XX:ActiveProcessorCount={workers}"
         settings["spark.driver.extraJavaOptions"] = java_options
         if re.match(r"local|spark://(localhost|127\.)", settings["spark.master"]):
-            settings |= _EMBEDDED_SETTINGS
+            heap_mb = max(1024, _HEAP_MB_FOR_CORE * (workers or available_cores()))
+            settings |= _EMBEDDED_SETTINGS | {"spark.driver.memory": f"{heap_mb}m"}
             environment = {"SPARK_LOCAL_IP": _LOOPBACK, "PYSPARK_PYTHON": sys.executable}
     if workers:
         settings["spark.cores.max"] = str(workers)

@@ -32,7 +32,7 @@ from mobiambulance.roads.stage import load_network
 from mobiambulance.workspace import Transaction, Workspace, WorkspaceLike
 
 # Raise this when the method changes, so that no workspace mixes the counts of two methods.
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
 _DAY_MINUTES = 1440
 
 logger = logging.getLogger(__name__)
