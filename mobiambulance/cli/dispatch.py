@@ -51,6 +51,9 @@ def command(
     beta: Annotated[
         float | None, typer.Option(help="For weighted: the cost of a minute driven. Default: 1.")
     ] = None,
+    max_variance: Annotated[
+        float | None, typer.Option(help="The most variance of a leg's time, in seconds squared.")
+    ] = None,
     expiry_minutes: Annotated[
         float | None, typer.Option(min=0.1, help="When a request is lost. Default: never.")
     ] = None,
@@ -85,6 +88,7 @@ def command(
         policy_options={name: value for name, value in weights.items() if value is not None},
         known=table_file(known, *reading),
         history=table_file(history, *reading),
+        max_variance_s2=max_variance,
         rules=Rules(
             scene_s=scene_minutes * 60,
             expiry_s=math.inf if expiry_minutes is None else expiry_minutes * 60,

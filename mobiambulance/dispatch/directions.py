@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
@@ -11,13 +11,12 @@ from mobiambulance.arrays import Floats, expand_ranges
 from mobiambulance.dispatch.navigation import Route
 from mobiambulance.dispatch.places import as_arrays
 from mobiambulance.dispatch.plan import Doubt, Itinerary, Leg
+from mobiambulance.dispatch.reliable import Steadier
 from mobiambulance.dispatch.state import Order, Position, Request, State
 from mobiambulance.errors import InputError
 
 DOUBTFUL = 0.2
 """Roads at least this likely to be closed are pointed out to the dispatcher."""
-
-Rerouter = Callable[[Route], Route]
 
 
 class Directions:
@@ -25,13 +24,13 @@ class Directions:
 
     Parameters
     ----------
-    reroute
-        Given the route of least expected time, returns the one to drive.
+    steadier
+        If given, it keeps the variance of each leg under its cap where it can.
     """
 
-    def __init__(self, state: State, reroute: Rerouter | None = None) -> None:
+    def __init__(self, state: State, steadier: Steadier | None = None) -> None:
         self._state, self._network = state, state.city.network
-        self._reroute = reroute
+        self._steadier = steadier
         self._units = {unit.unit_id: unit for unit in state.units}
         self._requests = {request.request_id: request for request in state.requests}
         self._places = {unit.unit_id: unit.free_places for unit in state.units}
@@ -109,7 +108,7 @@ class Directions:
     def _chosen(self, route: Route, given: Sequence[int] | None) -> Route:
         if given is not None:
             return self._state.navigator.along(route, given) or route
-        return self._reroute(route) if self._reroute else route
+        return self._steadier.steady(route) if self._steadier else route
 
     def _leg(self, action: str, to: str, patients: int, leaves_s: float, route: Route) -> Leg:
         segments, risk = route.segments.tolist(), self._state.roads.risk
@@ -125,6 +124,7 @@ class Directions:
             destination=to,
             patients=patients,
             eta_s=round(leaves_s + route.drive_s + route.walk_s, 1),
+            variance_s2=round(self._steadier.variance_s2(route), 1) if self._steadier else None,
             walk_m=round(route.walk_m, 1),
             streets=tuple(street for street, _ in groupby(map(self._street, segments))),
             doubtful_roads=tuple(doubts),

@@ -41,6 +41,8 @@ class Leg:
     eta_s
         Seconds from now until the crew is there, if every road proves open. It includes the walk
         and the mean time at earlier scenes.
+    variance_s2
+        Of the driving time; given only when a cap on it was asked for.
     line
         Longitudes and latitudes, from where the ambulance sets off to where it stops.
     """
@@ -49,6 +51,7 @@ class Leg:
     destination: str
     patients: int
     eta_s: float
+    variance_s2: float | None
     walk_m: float
     streets: tuple[str, ...]
     doubtful_roads: tuple[Doubt, ...]

@@ -17,8 +17,11 @@ from mobiambulance.dispatch.city import OFF_THE_MAP_M, City, Rules
 from mobiambulance.dispatch.demand import DemandModel, PastCalls, Sightings
 from mobiambulance.dispatch.directions import Directions
 from mobiambulance.dispatch.knowledge import RoadKnowledge
+from mobiambulance.dispatch.measured import measured_times
 from mobiambulance.dispatch.plan import DispatchPlan, Itinerary, Unanswered
 from mobiambulance.dispatch.policies import make_policy
+from mobiambulance.dispatch.policies.options import checked
+from mobiambulance.dispatch.reliable import Steadier
 from mobiambulance.dispatch.state import Policy, Position, Request, State, Unit
 from mobiambulance.errors import InputError
 from mobiambulance.io.inputs import read_ambulances, read_requests
@@ -46,6 +49,7 @@ def plan_dispatch(
     policy_options: Mapping[str, Any] | None = None,
     known: TableSource | None = None,
     history: TableSource | None = None,
+    max_variance_s2: float | None = None,
     rules: Rules | None = None,
     seed: int = 0,
 ) -> DispatchPlan:
@@ -67,6 +71,8 @@ def plan_dispatch(
         Closures that are certain.
     history
         Past requests, from which to forecast demand.
+    max_variance_s2
+        Drive each leg by the quickest route whose time has at most this variance.
     rules
         By default no request expires, and an ambulance may set off either way on its street.
 
@@ -79,6 +85,8 @@ def plan_dispatch(
     ws.require("roads")
     time_s = parse_time(at, ws.timezone, "--at")
     chosen = _policy(policy, policy_options or {}, seed)
+    if max_variance_s2 is not None:
+        checked("--max-variance", max_variance_s2, zero=True)
     fleet, calls = read_ambulances(ambulances), read_requests(requests, ws.timezone)
     past = None if history is None else read_requests(history, ws.timezone)
     network = load_network(ws)
@@ -106,10 +114,15 @@ def plan_dispatch(
     roads = chosen.assess_roads(city, roads)
     state = State(time_s, city, units, waiting, roads, demand, one_off=True)
 
-    directions = Directions(state)
+    steadier = None
+    if max_variance_s2 is not None:
+        steadier = Steadier(
+            state, measured_times(ws, network, time_s)[0].variance_s2, max_variance_s2
+        )
+    directions = Directions(state, steadier)
     orders = {order.unit_id: order for order in chosen.decide(state)}
     itineraries = [directions.follow(order) for order in orders.values()]
-    warnings += _without_hospital(city, itineraries)
+    warnings += _cautions(city, itineraries, max_variance_s2)
     for warning in warnings:
         logger.warning("%s", warning)
     return DispatchPlan(
@@ -236,8 +249,19 @@ def _unanswered(
     )
 
 
-def _without_hospital(city: City, itineraries: list[Itinerary]) -> list[str]:
-    names = [one.ambulance_id for one in itineraries if one.pickups == one.legs and one.legs]
-    if not names or not city.hospitals:
-        return []
-    return [f"No hospital can be reached from the last pick-up of: {', '.join(names)}."]
+def _cautions(city: City, itineraries: list[Itinerary], cap_s2: float | None) -> list[str]:
+    stranded = [one for one in itineraries if city.hospitals and one.pickups == one.legs != ()]
+    unsteady = [
+        one
+        for one in itineraries
+        if cap_s2 is not None and any((leg.variance_s2 or 0) > cap_s2 + 0.1 for leg in one.legs)
+    ]
+    troubles = {
+        "No hospital can be reached from the last pick-up of": stranded,
+        "No route meets --max-variance, so the steadiest is given, for": unsteady,
+    }
+    return [
+        f"{trouble}: {', '.join(one.ambulance_id for one in affected)}."
+        for trouble, affected in troubles.items()
+        if affected
+    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import cycle
@@ -94,24 +95,30 @@ def allowed(tours: Sequence[Tour], parties: Sequence[Request]) -> Bools:
 
 
 def extend_tours(
-    state: State, tours: Sequence[Tour], parties: Sequence[Request], match: Matcher, nearest: int
+    state: State,
+    tours: Sequence[Tour],
+    parties: Sequence[Request],
+    match: Matcher,
+    nearest: int,
+    radius_s: float = math.inf,
 ) -> list[Request]:
     """Give each tour at most one more stop, and return the parties left over.
 
-    Searches start ``nearest`` places wide, and widen only while an ambulance that could leave
-    at once is still without a stop.
+    Searches start ``nearest`` places and ``radius_s`` wide. They widen only while an ambulance
+    that could leave at once is still without a stop.
     """
     tours, parties = [tour for tour in tours if tour.places > 0], list(parties)
     while tours and parties:
         limit_s = max(party.deadline_s for party in parties) - state.time_s
+        limit_s -= min(tour.delay_s for tour in tours)
         times_s = state.navigator.times(
             [tour.position for tour in tours],
             [party.position for party in parties],
             nearest=nearest,
-            limit_s=limit_s - min(tour.delay_s for tour in tours),
+            limit_s=min(limit_s, radius_s),
         )
         found = np.isfinite(times_s).sum(axis=int(len(tours) <= len(parties)))
-        saw_all = nearest >= max(times_s.shape) or found.max() < nearest
+        saw_all = radius_s >= limit_s and (nearest >= max(times_s.shape) or found.max() < nearest)
         pairs = dict(match(tours, parties, np.where(allowed(tours, parties), times_s, np.inf)))
         for row, column in pairs.items():
             tours[row].add(parties[column], float(times_s[row, column]), state.city.rules.scene_s)
@@ -122,7 +129,7 @@ def extend_tours(
             for row, tour in enumerate(tours)
             if row not in pairs and not saw_all and (state.one_off or tour.delay_s == 0)
         ]
-        nearest *= 4
+        nearest, radius_s = 4 * nearest, math.inf
     return parties
 
 

@@ -49,7 +49,8 @@ def allot(sample: Sample, fleet: int, risk: float) -> Allotment:
     - Σ yₗᵣ ≤ aₗ over the calls that would keep an ambulance of base l busy at any one moment.
 
     δ is found by bisection over the response times that occur, which avoids big-M constraints.
-    Among the best allotments, the one with the least total response time is returned. If the
+    Among the best allotments, the one with the least total response time is returned, and
+    ambulances that it never needs go to the bases with most calls for each ambulance. If the
     fleet cannot answer that many calls at all, the share applies to those it can. After
     Saisubramanian, Varakantham and Lau (2015).
     """
@@ -69,13 +70,18 @@ def allot(sample: Sample, fleet: int, risk: float) -> Allotment:
     index = bisect_left(range(last), True, key=lambda at: answered(at, False) >= needed)
     if answered(index, True) < needed:
         index = bisect_left(range(last), True, index, key=lambda at: answered(at, True) >= needed)
-    return _solve(sample, fleet, bounds_s[index], True, prefer_quick=True)
+    best = _solve(sample, fleet, bounds_s[index], True, prefer_quick=True)
+    nearest = sample.response_s.argmin(axis=0)[np.isfinite(sample.response_s).any(axis=0)]
+    load = np.bincount(nearest, minlength=len(best.ambulances))
+    for _ in range(fleet - int(best.ambulances.sum())):
+        best.ambulances[np.argmax(load / (best.ambulances + 1))] += 1
+    return best
 
 
 def _solve(
     sample: Sample, fleet: int, bound_s: float, whole: bool, prefer_quick: bool
 ) -> Allotment:
-    """Answer as many calls as possible within ``bound_s``."""
+    """Answer as many calls as possible within ``bound_s``, and count the ambulances used."""
     bases, calls = sample.response_s.shape
     base, call = np.nonzero(sample.response_s <= bound_s)
     pairs = len(base)
@@ -93,7 +99,10 @@ def _solve(
     if result.x is None:
         raise MobiAmbulanceError(f"HiGHS found no allotment of ambulances: {result.message}")
     answered = int(result.x[bases : bases + pairs].sum() + 1e-5)
-    return Allotment(np.rint(result.x[:bases]).astype(np.int64), float(bound_s), answered)
+    unused = result.x[:bases].copy()
+    np.minimum.at(unused, base, result.x[bases + pairs :])
+    in_use = np.rint(result.x[:bases] - unused).astype(np.int64)
+    return Allotment(in_use, float(bound_s), answered)
 
 
 def _constraints(sample: Sample, fleet: int, base: Ints, call: Ints) -> LinearConstraint:

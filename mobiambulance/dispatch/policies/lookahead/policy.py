@@ -22,11 +22,12 @@ from mobiambulance.dispatch.policies.matching import (
 )
 from mobiambulance.dispatch.state import Event, Order, Policy, Position, Request, State, Status
 
-_SEARCH_WIDTH = 8
+_SEARCH_WIDTH = 5
+_BUSY_RADIUS_S = 300.0
 _ONE_OFF_WIDTH = 24
 _EXHAUSTIVE_PAIRS = 40_000
 _FEW_REQUESTS = 10
-_NEIGHBOURS = 10
+_NEIGHBOURS = 6
 _PRIORITY_LEVELS = 4
 
 
@@ -67,7 +68,8 @@ class Lookahead(Policy):
         self._cover: Cover | None = None
         self._hedge: Hedge | None = None
         self._weight_of: dict[int, float] = {}
-        self._carried: dict[str, float] = {}
+        self._carried: dict[str, int] = {}
+        self._hospital_s: dict[str, float] = {}
         self._bound_for: dict[str, int] = {}
         self._last_seen: dict[str, tuple[Status, tuple[str, ...]]] = {}
 
@@ -85,6 +87,11 @@ class Lookahead(Policy):
     def decide(self, state: State) -> list[Order]:
         new = self._calls.record(state)
         self._rank_priorities(new)
+        if not state.one_off:
+            for request in new:
+                self._hospital_s[request.request_id] = min(
+                    state.navigator.nearest_hospital(request.position)[1], 1800.0
+                )
         tours = self._assign(state, new) if state.requests else []
         orders = {
             tour.unit.unit_id: Order(tour.unit.unit_id, tour.request_ids)
@@ -125,10 +132,16 @@ class Lookahead(Policy):
         queue = len(state.requests) - sum(unit.status is Status.TO_SCENE for unit in state.units)
         pressure = 0.0 if state.one_off else float(np.clip((queue - idle + 2) / 5, 0.0, 1.0))
         worth = Worth(
-            state.time_s, state.city.rules.scene_s, self._weight_of, self._carried, pressure
+            state.time_s,
+            state.city.rules.scene_s,
+            self._weight_of,
+            self._carried,
+            pressure,
+            self._hospital_s,
         )
         if not state.one_off:
-            extend_tours(state, tours, parties, worth.match, _SEARCH_WIDTH)
+            radius_s = _BUSY_RADIUS_S if pressure == 1 else np.inf
+            extend_tours(state, tours, parties, worth.match, _SEARCH_WIDTH, radius_s)
             return tours
         is_small = len(parties) * max(len(tours), len(parties)) <= _EXHAUSTIVE_PAIRS
         width = max(len(tours), len(parties)) if is_small else _ONE_OFF_WIDTH
@@ -185,8 +198,8 @@ class Lookahead(Policy):
             if unit.on_board == 0:
                 self._carried.pop(name, None)
             elif name in self._bound_for and not unit.request_ids:
-                weight = self._weight_of[self._bound_for.pop(name)]
-                self._carried[name] = max(self._carried.get(name, 1.0), weight)
+                priority = self._bound_for.pop(name)
+                self._carried[name] = min(self._carried.get(name, priority), priority)
             if (
                 order
                 and order.request_ids

@@ -15,6 +15,7 @@ from mobiambulance.dispatch.policies.matching import Tour, allowed
 from mobiambulance.dispatch.state import State
 
 _SWEEPS = 6
+_KICK_BUDGET = 1_000_000
 
 
 class _Problem(NamedTuple):
@@ -56,9 +57,23 @@ def improve_tours(state: State, tours: Sequence[Tour], worth: Worth, nearest: in
         np.array([stop.deadline_s - state.time_s for stop in stops]),
         float(worth.scene_s),
     )
-    _descend(problem, order, lengths)
+    order, lengths = _search(problem, order, lengths)
     for tour, row_order, length in zip(tours, order, lengths, strict=True):
         tour.stops = [stops[number] for number in row_order[:length]]
+
+
+def _search(problem: _Problem, order: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """Descend; then, as often as the size allows, shuffle a few stops and descend again."""
+    best_cost, random = _descend(problem, order, lengths), np.random.default_rng(0)
+    stops = len(problem.weight)
+    for _ in range(min(20 * stops, _KICK_BUDGET // (stops * (stops + len(order))))):
+        trial, trial_lengths = order.copy(), lengths.copy()
+        used = np.flatnonzero(np.arange(order.shape[1]) < lengths[:, None])
+        shuffled = random.choice(used, min(stops, 4), replace=False)
+        trial.flat[shuffled] = order.flat[np.roll(shuffled, 1)]
+        if (cost := _descend(problem, trial, trial_lengths)) < best_cost:
+            best_cost, order, lengths = cost, trial, trial_lengths
+    return order, lengths
 
 
 @kernel
@@ -123,7 +138,7 @@ def _move(
 
 
 @kernel
-def _descend(problem: _Problem, order: Ints, lengths: Ints) -> None:
+def _descend(problem: _Problem, order: Ints, lengths: Ints) -> float:
     costs = np.empty(len(order))
     for unit in range(len(order)):
         costs[unit] = _cost(problem, unit, order[unit], lengths[unit])
@@ -134,4 +149,5 @@ def _descend(problem: _Problem, order: Ints, lengths: Ints) -> None:
                 if rank < lengths[unit]:
                     moved |= _move(problem, order, lengths, costs, unit, rank)
         if not moved:
-            return
+            break
+    return float(costs.sum())

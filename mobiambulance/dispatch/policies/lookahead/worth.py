@@ -15,7 +15,7 @@ from mobiambulance.dispatch.state import Request
 
 PRIORITY_RATIO = 5.0
 """A patient counts this many times one of the next priority."""
-RIDE_WEIGHT = 0.1
+RIDE_WEIGHT = 0.25
 """A second's delay to a patient on board, against a second's wait for one who has no help."""
 _RESCUE_S = 3600.0
 """The worth of reaching a patient in time, in seconds of waiting."""
@@ -26,6 +26,10 @@ _DRIVE_WEIGHT = 3.0
 """The cost of a second's driving when every ambulance is wanted."""
 _LATE_SCALE = 0.1
 _HELD_WEIGHT = 1.0
+_ONWARD_LAST = 0.0
+_ONWARD_EARLIER = 0.0
+_AGE = 0.0
+_HELD = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,33 @@ class Worth:
     weight_of
         The weight of a patient of each priority.
     carried
-        The greatest weight on board each ambulance.
+        The most urgent priority on board each ambulance.
     pressure
         From 0 with ambulances to spare to 1 with none.
+    hospital_s
+        The drive from each request to its nearest hospital.
     """
 
     time_s: float
     scene_s: float
     weight_of: dict[int, float]
-    carried: dict[str, float]
+    carried: dict[str, int]
     pressure: float
+    hospital_s: dict[str, float]
 
     def weights(self, parties: Iterable[Request]) -> list[float]:
         return [self.weight_of[party.priority] * party.patients for party in parties]
 
     def on_board(self, tour: Tour) -> float:
-        """Return the weight of the patients that a further stop would keep from hospital."""
-        earlier = tour.unit.capacity - tour.places - sum(stop.patients for stop in tour.stops)
-        return earlier * self.carried.get(tour.unit.unit_id, 1.0) + sum(self.weights(tour.stops))
+        """Return the weight of the patients that a further stop would keep from hospital.
+
+        Under pressure the routine ones count for nothing, and the urgent ones still do.
+        """
+        patients = tour.unit.capacity - tour.places
+        weight = patients + sum(self.weights(tour.stops)) - sum(s.patients for s in tour.stops)
+        if patients and tour.unit.unit_id in self.carried:
+            weight += self.weight_of[self.carried[tour.unit.unit_id]] - 1.0
+        return weight - self.pressure * patients
 
     def of(self, tours: Sequence[Tour], parties: Sequence[Request], times_s: Floats) -> Floats:
         """Return the worth of each pair; 0 where it is not worth making."""
@@ -68,8 +81,22 @@ class Worth:
         )
         value *= np.array(self.weights(parties))[columns]
         riding = np.array([self.on_board(tour) for tour in tours])[rows]
-        value -= RIDE_WEIGHT * (1.0 - self.pressure) * riding * (drive_s + self.scene_s)
-        value -= _DRIVE_WEIGHT * self.pressure * drive_s
+        value -= RIDE_WEIGHT * riding * (drive_s + self.scene_s)
+        is_last = (
+            np.array([tour.places for tour in tours])[rows]
+            <= np.array([party.patients for party in parties])[columns]
+        )
+        onward_s = np.array([self.hospital_s.get(party.request_id, 0.0) for party in parties])
+        onward_s = (onward_s - onward_s.mean())[columns] * np.where(
+            is_last, _ONWARD_LAST, _ONWARD_EARLIER
+        )
+        value -= _DRIVE_WEIGHT * self.pressure * (drive_s + onward_s)
+        value += (
+            _AGE
+            * self.pressure
+            * (self.time_s - np.array([party.called_s for party in parties]))[columns]
+        )
+        value *= np.where(delay_s > 0, _HELD, 1.0)
         worth = np.zeros(times_s.shape)
         # A hopeful drive is better than none while ambulances stand idle.
         worth[rows, columns] = np.maximum(value, (spare_s > 0) * (delay_s == 0) / (1.0 + drive_s))

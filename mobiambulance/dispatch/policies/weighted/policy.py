@@ -8,7 +8,7 @@ import numpy as np
 
 from mobiambulance.arrays import Floats
 from mobiambulance.dispatch.policies.calls import CallLog
-from mobiambulance.dispatch.policies.matching import Tour, into_parties
+from mobiambulance.dispatch.policies.matching import Tour, allowed, into_parties
 from mobiambulance.dispatch.policies.options import checked
 from mobiambulance.dispatch.policies.weighted.solver import Round, solve
 from mobiambulance.dispatch.state import Event, Order, Policy, Position, Request, State, Status
@@ -64,9 +64,8 @@ class Weighted(Policy):
         orders = []
         for tour, count, items in zip(tours, plan.count, plan.item, strict=True):
             unit, taken = tour.unit, items[:count][::-1].tolist()
-            stops = [parties[item] for item in taken if item < len(parties)]
-            tour.stops = [stop for stop in stops if unit.unit_id not in stop.given_up_by]
-            post = spots[taken[-1] - len(parties)] if taken and not stops else None
+            tour.stops = [parties[item] for item in taken if item < len(parties)]
+            post = spots[taken[-1] - len(parties)] if taken and not tour.stops else None
             if post and (route := state.navigator.route(unit.position, post)):
                 self._cruises[unit.unit_id], post = route.segments.tolist(), route.end
             if (tour.request_ids, post) != (unit.request_ids, unit.post):
@@ -117,6 +116,7 @@ class Weighted(Policy):
             patients=np.append([float(party.patients) for party in parties], potential),
             is_real=np.arange(len(slack_s)) < len(parties),
             slack_s=slack_s,
+            allowed=allowed(tours, parties),
             scene_s=float(state.city.rules.scene_s),
             alpha=self.alpha,
             beta_per_s=self.beta / 60.0,

@@ -28,6 +28,8 @@ class Round(NamedTuple):
         go after potential patients.
     patients, is_real, slack_s
         For each item. A real party is taken whole, and only within its slack.
+    allowed
+        Which ambulance may go to which real party.
     """
 
     item: Ints
@@ -40,6 +42,7 @@ class Round(NamedTuple):
     patients: Floats
     is_real: Bools
     slack_s: Floats
+    allowed: Bools
     scene_s: float
     alpha: float
     beta_per_s: float
@@ -75,7 +78,8 @@ def _respond(
             potential += left[item] * problem.may_cruise[unit]
             may_end = stops == 0
         elif 0 < left[item] <= room - real and (
-            arrival_s + stops * problem.scene_s <= problem.slack_s[item]
+            problem.allowed[unit, item]
+            and arrival_s + stops * problem.scene_s <= problem.slack_s[item]
         ):
             real, stops, may_end = real + left[item], stops + 1, True
         work[column, 0], work[column, 1], work[column, 2] = real, potential, stops
