@@ -11,16 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from mobiambulance.arrays import Bools, Floats, Ints, expand_ranges
+from mobiambulance.compiled import kernel
 from mobiambulance.status.likelihood import still_closed
 
-ONSETS_PER_KM2_HOUR = 2e-6
-"""The prior rate at which areas close, in quiet times."""
-RADII_M = (200.0, 300.0, 450.0, 675.0, 1000.0)
-RADIUS_SHARES = (0.3, 0.3, 0.25, 0.1, 0.05)
+RADII_M = (200.0, 280.0, 380.0, 500.0, 700.0, 1000.0)
+RADIUS_SHARES = (0.3, 0.3, 0.25, 0.12, 0.025, 0.005)
 ROUNDS = 3
 _CENTRES_PER_RADIUS = 3.5
 _BAND_M = 50.0
-_NEGLIGIBLE_ODDS = 1e-5
+_NEGLIGIBLE_LOG_ODDS = -10.0
 _LEAST_CLUSTER_ODDS = 1e-3
 
 
@@ -36,15 +35,15 @@ class Discs:
         width_m = x_m.max() + 2 * max(RADII_M)
         place_m = y_m // _BAND_M * width_m + x_m
         self._order = np.argsort(place_m, kind="stable")
-        centres, radii_m, rates = [], [], []
+        centres, radii_m, log_areas = [], [], []
         for radius_m, share in zip(RADII_M, RADIUS_SHARES, strict=True):
             pitch_m = radius_m / _CENTRES_PER_RADIUS
             cells = np.unique(x_m // pitch_m + 1j * (y_m // pitch_m))
             centres.append((cells + 0.5 + 0.5j) * pitch_m)
             radii_m.append(np.full(len(cells), radius_m))
-            rates.append(np.full(len(cells), share * (pitch_m / 1000) ** 2))
-        self._centre, self._radius_m, self._area_km2 = map(
-            np.concatenate, (centres, radii_m, rates)
+            log_areas.append(np.full(len(cells), np.log(share * (pitch_m / 1000) ** 2)))
+        self._centre, self._radius_m, self._log_area = map(
+            np.concatenate, (centres, radii_m, log_areas)
         )
 
         lowest = np.ceil((self._centre.imag - self._radius_m) / _BAND_M - 0.5).astype(np.int64)
@@ -54,33 +53,38 @@ class Discs:
         middle_m = band * width_m + self._centre.real[disc]
         first, end = np.searchsorted(place_m[self._order], [middle_m - half_m, middle_m + half_m])
         held = first < end
-        places = (np.tile(disc[held], 2), np.concatenate([end[held], first[held]]))
+        places = np.array([np.tile(disc[held], 2), np.append(end[held], first[held])], np.int32)
         self._ranges = sparse.csr_array(
-            (np.repeat([1.0, -1.0], held.sum()), places), shape=(len(self._centre), len(x_m) + 1)
+            (np.repeat(np.array([1, -1], dtype=np.float32), held.sum()), tuple(places)),
+            shape=(len(self._centre), len(x_m) + 1),
         )
 
-    def flooded(self, evidence: Floats, onset_hours: Floats, reopening: Floats) -> Floats:
-        """Return each segment's probability of lying in an area that closed at each onset."""
-        covered = np.zeros_like(evidence)
+    def flooded(
+        self, evidence: Floats, onsets_per_km2: Floats, reopening: Floats
+    ) -> tuple[Ints, Floats]:
+        """Return the segments in any likely area, and their probabilities for each onset.
+
+        The probability is that of lying in an area that closed then and has not reopened.
+        """
+        left = evidence[self._order]
+        running = np.zeros((len(left) + 1, left.shape[1]), dtype=np.float32)
         discs, ranges = np.arange(len(self._centre)), self._ranges
+        covered, free = np.zeros_like(left), np.ones(len(left), dtype=np.float32)
         for _ in range(ROUNDS):
-            left = np.where(evidence > 0, evidence * (1 - covered.sum(axis=1))[:, None], evidence)
-            running = np.zeros((len(evidence) + 1, len(onset_hours)))
-            np.cumsum(left[self._order], axis=0, out=running[1:])
+            _accumulate(left, running)
             score = ranges @ running
-            prior = ONSETS_PER_KM2_HOUR * self._area_km2[discs]
-            notable = score.max(axis=1) > np.log(_NEGLIGIBLE_ODDS / (prior * onset_hours.max()))
+            notable = _notable(score, np.log(onsets_per_km2), self._log_area[discs])
             discs, ranges, score = discs[notable], ranges[notable], score[notable]
-            weight = self._compete(discs, score + np.log(prior[notable, None] * onset_hours))
+            log_odds = score + self._log_area[discs, None] + np.log(onsets_per_km2)
+            weight = self._compete(discs, log_odds)
             if not weight.any():
                 break
-            held = ranges.T @ (weight * still_closed(score, reopening))
-            inside = np.empty_like(covered)
-            inside[self._order] = np.clip(-np.cumsum(held, axis=0)[:-1], 0, 1)
-            covered += inside * np.maximum(1 - covered.sum(axis=1), 0)[:, None]
+            steps = ranges.T @ (weight * still_closed(score, reopening))
+            _cover(steps, covered, free, left)
             if weight.sum() < 0.5:
                 break
-        return covered
+        rows = np.flatnonzero(free < 1 - _LEAST_CLUSTER_ODDS)
+        return self._order[rows], covered[rows]
 
     def _compete(self, discs: Ints, log_odds: Floats) -> Floats:
         """Take the best discs that lie apart, and share out each one's probability among rivals."""
@@ -96,3 +100,40 @@ class Discs:
             weight[rivals] = odds / (odds.sum() + np.exp(-best[leader]))
             free &= ~rivals
         return weight
+
+
+@kernel
+def _accumulate(rows: Floats, running: Floats) -> None:
+    total = np.zeros(rows.shape[1])
+    for row in range(len(rows)):
+        for onset in range(len(total)):
+            total[onset] += rows[row, onset]
+            running[row + 1, onset] = total[onset]
+
+
+@kernel
+def _notable(score: Floats, log_rate: Floats, log_area: Floats) -> Bools:
+    """Mark the discs that are not negligible, and that the evidence speaks for at all."""
+    notable = np.zeros(len(score), dtype=np.bool_)
+    for disc in range(len(score)):
+        least = _NEGLIGIBLE_LOG_ODDS - log_area[disc]
+        for onset in range(len(log_rate)):
+            notable[disc] |= score[disc, onset] > max(least - log_rate[onset], 1.0)
+    return notable
+
+
+@kernel
+def _cover(steps: Floats, covered: Floats, free: Floats, left: Floats) -> None:
+    """Add a round's areas to `covered`, and take from `left` the evidence that they explain."""
+    inside = np.zeros(steps.shape[1])
+    for row in range(len(covered)):
+        total = 0.0
+        for onset in range(len(inside)):
+            inside[onset] -= steps[row, onset]
+            total += inside[onset]
+        if total > 1e-6:
+            spared = max(1 - total, 0.0)
+            for onset in range(len(inside)):
+                covered[row, onset] += max(inside[onset], 0.0) * free[row] / max(total, 1.0)
+                left[row, onset] = min(left[row, onset], left[row, onset] * spared)
+            free[row] *= spared

@@ -9,14 +9,17 @@ import numpy as np
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.status.calendar import is_weekend
 from mobiambulance.status.closures import Closures
-from mobiambulance.status.hazards import Hazards
-from mobiambulance.status.likelihood import closure_evidence
+from mobiambulance.status.hazards import Habits, Hazards
+from mobiambulance.status.likelihood import Totals, closure_evidence
 from mobiambulance.status.normal import NormalFlow
+from mobiambulance.status.shadows import Routes
 from mobiambulance.status.traffic import Traffic, Verdict
 
 LOOK_BACK_HOURS = 24.0
 """How much of the feed bears on a verdict. Time in which it was down does not count."""
-_ONSET_COUNT = 14
+WATCHED_PER_DAY = 24
+"""A road is watched if it sees so many probes on a normal day."""
+_ONSET_COUNT = 16
 _PASSAGES = "supported_vehicles"
 
 
@@ -46,28 +49,37 @@ class EvidenceDetector:
         passed = traffic.in_slots(_PASSAGES, self._slots)
         expected = self._normal.expected(self._weekend, self._hour, passed)
         expected *= hazards.areas.activity(passed, expected, calendar.end_s[self._slots])
-        self._expected, self._passed = _running(expected), _running(passed)
-        self._sighted = _running(traffic.in_slots("observed_vehicles", self._slots))
-        self._routes = hazards.routes(
-            traffic.turns(normal_days), traffic.total("vehicles", normal_days)
+        # A vehicle that turns back on one segment speaks of the next along its street.
+        before = hazards.strokes.previous
+        turned_back = traffic.in_slots("turned_back", self._slots)[:, before] * (before >= 0)
+        sighted = traffic.in_slots("observed_vehicles", self._slots)
+        self._totals = Totals(*map(_running, (expected, passed, sighted, turned_back)))
+        self._usual_turn_backs = traffic.total("turned_back", normal_days)[before] / (
+            traffic.total(_PASSAGES, normal_days) + 1
+        )
+        turns, vehicles = traffic.turns(normal_days), traffic.total("vehicles", normal_days)
+        watched = traffic.total(_PASSAGES, normal_days) >= WATCHED_PER_DAY * len(normal_days)
+        self._habits = Habits(
+            Routes.of(turns, vehicles),
+            hazards.strokes.through_share(turns, vehicles),
+            float(hazards.network.length_m[watched].sum() / 1000),
         )
 
     def judge(self, slot: int) -> Verdict:
         row = int(np.searchsorted(self._slots, slot))
         probes = self._normal.probes[self._weekend[row], self._hour[row]]
         onsets: Ints = np.maximum(row + 1 - self._lags, 0)
-        evidence = closure_evidence(
-            self._expected, self._passed, self._sighted, probes, row + 1, onsets
-        )
+        evidence = closure_evidence(self._totals, probes, self._usual_turn_backs, row + 1, onsets)
         known = self._known.closed_at(self._calendar.end_s[slot])
+        expected, passed = self._totals[:2]
         return Verdict(
-            self._hazards.probability(evidence, self._onset_hours, self._routes, known),
-            self._passed[row + 1] - self._passed[row],
-            self._expected[row + 1] - self._expected[row],
+            *self._hazards.judge(evidence, self._onset_hours, self._habits, known),
+            passed[:, row + 1] - passed[:, row],
+            expected[:, row + 1] - expected[:, row],
         )
 
 
 def _running(rows: Floats) -> Floats:
-    totals = np.zeros((len(rows) + 1, rows.shape[1]), dtype=np.float32)
-    np.cumsum(rows, axis=0, out=totals[1:])
+    totals = np.zeros((rows.shape[1], len(rows) + 1), dtype=np.float32)
+    np.cumsum(rows.T, axis=1, out=totals[:, 1:])
     return totals

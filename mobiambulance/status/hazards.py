@@ -1,42 +1,58 @@
 """From each segment's evidence to its probability of closure, by the causes that would explain it.
 
 A silent road is closed as part of an area, or as a stretch of its own, or else it is open and
-only in the *shadow* of a closure that took its traffic away.
+only in the shadow of a closure.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from mobiambulance.arrays import Bools, Floats
+from mobiambulance.compiled import kernel
 from mobiambulance.roads.network import Network
 from mobiambulance.status.discs import Discs
 from mobiambulance.status.likelihood import still_closed
 from mobiambulance.status.normal import Areas
+from mobiambulance.status.shadows import Routes
 from mobiambulance.status.stretches import Strokes
 
+# Closures come together, so their prior rates rise with the number of stretches seen to be silent.
+STRETCHES_PER_KM_HOUR = 1e-5
+STRETCHES_PER_KM_HOUR_IN_DISASTER = 2e-4
+AREAS_PER_KM2_HOUR = 4e-9
+AREAS_PER_KM2_HOUR_IN_DISASTER = 1e-3
+WATCHED_KM_PER_STRETCH_IN_DISASTER = 50.0
+FEWEST_STRETCHES_IN_DISASTER = 4
 MEAN_CLOSURE_HOURS = 12.0
+
 CLOSED_IN_AREA = 0.95
 RAISED_CLOSED_IN_AREA = 0.6
 """Bridges, tunnels and motorways often pass over or under whatever closes the streets."""
-SHADOW_SHARE = 0.03
-"""The share of open roads near a closure that fall silent all the same."""
-INDEPENDENT_M = 600.0
-"""The drive after which a missing vehicle counts again in an area's score."""
-CLOSED_IF_EXPLAINED = 0.1
-_SHADOW_STEPS = 40
+SILENT_OUTSIDE_AREA = 0.01
+MISSED_AGAIN_M = 600.0
+SEEN_AGAIN_M = 150.0
+"""A vehicle drives many segments of an area. It counts once for so many metres, missed or seen."""
+STREET_NATS = 4.5
+"""The most that one street says for an area, as a blockage would silence it just as well."""
+RAGGED_EDGE_M = 250.0
+CLOSED_IN_SHADOW = 0.1
+
+CLOSED_ABOVE = 0.5
+CLOSED_UNWATCHED_ABOVE = 0.7
+"""A road is called closed on the word of its neighbours alone only above this probability."""
 
 
 @dataclass(frozen=True)
-class Routes:
-    """Where each segment's traffic comes from and goes to on normal days, as shares of it."""
+class Habits:
+    """What the normal days say of how the roads are used."""
 
-    onward: sparse.csr_array
-    backward: sparse.csr_array
+    routes: Routes
     through: Floats
+    watched_km: float
 
 
 class Hazards:
@@ -49,78 +65,87 @@ class Hazards:
         self._discs = Discs(network.midpoint_xy)
         self._motorway = np.isin(network.highway, ["motorway", "motorway_link", "trunk_link"])
         raised = self._motorway | network.bridge | network.tunnel
-        self._exposure = np.where(raised, RAISED_CLOSED_IN_AREA, CLOSED_IN_AREA).astype(np.float32)
+        self._exposure = np.where(raised, RAISED_CLOSED_IN_AREA, CLOSED_IN_AREA)
         self._service = (network.highway == "service") | ~network.public
 
-    def routes(self, turns: sparse.csr_array, vehicles: Floats) -> Routes:
-        """Summarise the turns and passages of the normal days."""
-        busiest = np.maximum.reduce([vehicles, turns.sum(axis=0), turns.sum(axis=1)])
-        per_vehicle = sparse.diags_array(1 / np.maximum(busiest, 1))
-        through = self.strokes.through_share(turns, vehicles)
-        return Routes((per_vehicle @ turns).tocsr(), (per_vehicle @ turns.T).tocsr(), through)
-
-    def probability(
-        self, evidence: Floats, onset_hours: Floats, routes: Routes, known: Bools
-    ) -> Floats:
-        """Return each segment's probability of closure.
+    def judge(
+        self, evidence: Floats, onset_hours: Floats, habits: Habits, known: Bools
+    ) -> tuple[Floats, Floats]:
+        """Return each segment's probability of closure, and the bar for calling it closed.
 
         `evidence` has a column for each onset, latest first, and each onset stands for
         `onset_hours`. Closures that are `known` need no explaining, and cast shadows.
         """
-        reopening = (onset_hours / MEAN_CLOSURE_HOURS).astype(np.float32)
-        silent, stretches = self.strokes.silence(evidence, routes.through, onset_hours)
-        rows = np.flatnonzero(silent.any(axis=1))
-        quiet = np.zeros(len(evidence))
-        quiet[rows] = (silent[rows] * still_closed(evidence[rows], reopening)).max(axis=1)
-        # Closures come together: each one seen makes the next more likely.
-        alarm = 1 + stretches.max()
-        unexplained = evidence * (1 - self._shadow(known.astype(float), quiet, routes))[:, None]
-        unexplained[known] = 0
-        in_area = self._in_area(
-            np.minimum(evidence, unexplained, dtype=np.float32),
-            alarm * onset_hours,
-            reopening,
-            routes,
-        )
-        explained = self._shadow(np.maximum(in_area, known), quiet, routes)
-        own = quiet * (1 - (1 - CLOSED_IF_EXPLAINED) * explained)
-        self.debug = dict(quiet=quiet, in_area=in_area, explained=explained, alarm=alarm)
-        in_area[self._service] = np.minimum(in_area[self._service], 0.5)
-        return np.maximum(in_area, own)
+        routes = habits.routes
+        silent, alarm = self._silence(evidence, onset_hours, habits)
+        if known.any():
+            unexplained = np.where(known, 0, 1 - routes.shadow(known * 1.0, silent))
+            evidence = np.minimum(evidence, evidence * unexplained[:, None], dtype=np.float32)
+        in_area = self._in_area(evidence, onset_hours, habits, alarm)
+
+        cause = np.maximum(in_area, known)
+        explained = np.maximum(routes.shadow(cause, silent) - cause, 0) / (1 + 1e-9 - cause)
+        # Nobody starts or ends a trip on a motorway, so a silent one tells little of where it is
+        # cut. A silent street with no cause in reach is taken as closed along its length.
+        explained = routes.explain_by_fewest(self._motorway & (cause < 0.5), silent, explained)
+        fading = np.exp(-self.network.length_m / RAGGED_EDGE_M)
+        at_edge = routes.shadow(in_area, silent * fading) * np.sqrt(fading)
+        on_its_own = silent * np.maximum(1 - (1 - CLOSED_IN_SHADOW) * explained, at_edge)
+
+        probability = in_area + (1 - in_area) * on_its_own
+        # Service roads include the approaches to hospitals: only their own silence closes them.
+        ceiling = np.where(self._service, np.maximum(silent, CLOSED_ABOVE), 1)
+        probability = np.minimum(probability, ceiling)
+        has_say = np.maximum(evidence.max(axis=1), 2 * silent) > 1
+        return probability, np.where(has_say, CLOSED_ABOVE, CLOSED_UNWATCHED_ABOVE)
+
+    def _silence(
+        self, evidence: Floats, onset_hours: Floats, habits: Habits
+    ) -> tuple[Floats, float]:
+        """Return the probability of lying in a silent stretch, and an alarm level from 0 to 1."""
+        fell = self.strokes.silence(evidence, habits.through, STRETCHES_PER_KM_HOUR * onset_hours)
+        rows = np.flatnonzero(fell.any(axis=1))
+        fell, lasted = fell[rows], still_closed(evidence[rows], onset_hours / MEAN_CLOSURE_HOURS)
+        silent = np.zeros(len(evidence))
+        silent[rows] = (fell * lasted).max(axis=1)
+
+        disaster = habits.watched_km / WATCHED_KM_PER_STRETCH_IN_DISASTER
+        others = max(self.strokes.count(silent) - 1, 0)
+        alarm = min(others / max(disaster, FEWEST_STRETCHES_IN_DISASTER), 1) ** 2
+        raised = fell * (1 + alarm * STRETCHES_PER_KM_HOUR_IN_DISASTER / STRETCHES_PER_KM_HOUR)
+        silent[rows] = (raised / (raised + 1 - fell) * lasted).max(axis=1)
+        return silent, alarm
 
     def _in_area(
-        self, evidence: Floats, onset_hours: Floats, reopening: Floats, routes: Routes
+        self, evidence: Floats, onset_hours: Floats, habits: Habits, alarm: float
     ) -> Floats:
-        exposure, length_m = self._exposure[:, None], self.network.length_m
-        ratio = np.exp(np.minimum(evidence, 20))
-        nats = np.log((exposure * ratio + 1 - exposure) / (SHADOW_SHARE * ratio + 1 - SHADOW_SHARE))
-        fresh = np.where(self._motorway, 0, length_m / INDEPENDENT_M)
-        missed = np.minimum(JOIN * (1 - routes.through) + fresh, 1).astype(np.float32)
-        seen = np.minimum(length_m / SEEN_M, 1).astype(np.float32)
-        nats *= np.where(nats > 0, missed[:, None], seen[:, None])
-        covered = self._discs.flooded(nats, onset_hours, reopening)
-        rows = np.flatnonzero(covered.sum(axis=1) > 1e-3)
-        # Inside an area, a segment that traffic has used since the onset is one of those spared.
-        worst = exposure[rows] * np.minimum(
-            np.minimum.accumulate(np.minimum(ratio[rows], 1), axis=1) * np.maximum(ratio[rows], 1),
-            1e6,
+        """Return the probability of being closed along with the streets around."""
+        length_m = self.network.length_m
+        # A vehicle that turns is new to one street and lost to another: half to each.
+        missed = (1 - habits.through) / 2 + ~self._motorway * length_m / MISSED_AGAIN_M
+        seen = length_m / SEEN_AGAIN_M
+        nats = _area_evidence(evidence, self._exposure, np.minimum(missed, 1), np.minimum(seen, 1))
+        self.strokes.saturate(nats, STREET_NATS)
+        rate = AREAS_PER_KM2_HOUR + alarm * AREAS_PER_KM2_HOUR_IN_DISASTER
+        rows, covered = self._discs.flooded(
+            nats, rate * onset_hours, onset_hours / MEAN_CLOSURE_HOURS
         )
+        # Inside an area, a segment that traffic has used since the onset is one of those spared.
+        own, exposure = evidence[rows], self._exposure[rows, None]
+        odds = exposure * np.exp(np.minimum.accumulate(np.minimum(own, 0), axis=1) + own.clip(0))
         probability = np.zeros(len(evidence))
-        probability[rows] = (covered[rows] * worst / (worst + 1 - exposure[rows])).sum(axis=1)
-        return probability
-
-    def _shadow(self, closed: Floats, quiet: Floats, routes: Routes) -> Floats:
-        """Return the share of each quiet segment's traffic that would have met a closure."""
-        rows = np.flatnonzero((quiet > 0.01) | (closed > 0.01))
-        spared = np.ones(len(closed))
-        if closed.any():
-            for turns in (routes.onward, routes.backward):
-                among, meets = turns[rows][:, rows], np.zeros(len(rows))
-                for _ in range(_SHADOW_STEPS):
-                    meets = among @ (closed[rows] + (1 - closed[rows]) * quiet[rows] * meets)
-                spared[rows] *= 1 - meets
-        return 1 - spared
+        probability[rows] = (covered * odds / (odds + 1 - exposure)).sum(axis=1)
+        return np.minimum(probability, 1)
 
 
-JOIN = 0.5
-SEEN_M = 150.0
+@kernel
+def _area_evidence(evidence: Floats, exposure: Floats, missed: Floats, seen: Floats) -> Floats:
+    """Return what each segment says for lying inside a closed area rather than outside."""
+    nats = np.zeros_like(evidence)
+    for segment in range(len(evidence)):
+        for onset in range(evidence.shape[1]):
+            if evidence[segment, onset] != 0:
+                gain = math.exp(evidence[segment, onset]) - 1
+                said = math.log((1 + exposure[segment] * gain) / (1 + SILENT_OUTSIDE_AREA * gain))
+                nats[segment, onset] = said * (missed[segment] if said > 0 else seen[segment])
+    return nats

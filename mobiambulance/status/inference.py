@@ -6,7 +6,7 @@ it does not matter how a span of time is split among runs.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,9 @@ from mobiambulance.status.traffic import Traffic, Verdict
 
 LONGEST_OUTAGE_S = 7 * DAY_S
 """Verdicts are held through an outage for this long; then every road is unknown."""
+HOLD_S = 3600
+HOLD_MARGIN = 0.2
+"""Against flicker, a closure holds for an hour while its probability is this near the bar."""
 SEEN_OPEN_S = 3600
 SPEED_SPAN_S = 1800
 
@@ -39,7 +42,7 @@ class SlotStatus:
     @classmethod
     def blank(cls, segment_count: int) -> SlotStatus:
         zeros = np.zeros(segment_count)
-        return cls(Verdict(zeros, zeros, zeros), zeros.astype(np.int8), zeros * np.nan)
+        return cls(Verdict(zeros, zeros + 1, zeros, zeros), zeros.astype(np.int8), zeros * np.nan)
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ class Inference:
         )
         self._calendar = traffic.calendar
         self._model: _DayModel | None = None
-        self._latest: tuple[int, Verdict] | None = None
+        self._verdicts: dict[int, Verdict] = {}
+        self._hold_s = HOLD_S if settings.method == "evidence" else 0
 
     def normal_days(self, day: int) -> list[int]:
         """Return the days that a day is compared with. The paper's rule takes the latest alone."""
@@ -78,27 +82,39 @@ class Inference:
         age_s = calendar.end_s[slot] - calendar.end_s[live]
         if len(live) == 0 or age_s[-1] > LONGEST_OUTAGE_S:
             return blank
-        model = self._model_for(int(calendar.day[live[-1]]))
-        if model is None:
-            return blank
-        if self._latest is None or self._latest[0] != live[-1]:
-            self._latest = int(live[-1]), model.detector.judge(int(live[-1]))
-        verdict = self._latest[1]
+        verdict, closed = self._steady_verdict(live[age_s - age_s[-1] <= self._hold_s])
         if live[-1] != slot:
-            verdict = Verdict(verdict.probability, blank.verdict.vehicles, blank.verdict.vehicles)
+            verdict = replace(blank.verdict, probability=verdict.probability)
 
         state, speed_kph = blank.state, blank.speed_kph
         state[self._driven(live[age_s < SEEN_OPEN_S])] = State.OPEN
-        if age_s[-1] < SPEED_SPAN_S:
+        if age_s[-1] < SPEED_SPAN_S and (model := self._model_for(int(calendar.day[live[-1]]))):
             speed_kph, slow = model.speeds.over(live[age_s < SPEED_SPAN_S])
             state[slow & (state == State.OPEN)] = State.SLOW
-        state[verdict.probability > 0.5] = State.CLOSED
+        state[closed] = State.CLOSED
         return SlotStatus(verdict, state, speed_kph)
 
     def normal_vehicles_per_day(self, day: int) -> Floats:
         """Return each segment's well-supported passages on an average normal day."""
         days = self.normal_days(day)
         return self._traffic.total("supported_vehicles", days) / max(len(days), 1)
+
+    def _steady_verdict(self, slots: Ints) -> tuple[Verdict, Bools]:
+        """Judge the last of some slots. A closure in the others holds while it stays plausible."""
+        self._verdicts = {
+            slot: self._verdicts.get(slot) or self._verdict(slot) for slot in slots.tolist()
+        }
+        closed = np.zeros(self._network.segment_count, dtype=bool)
+        for verdict in self._verdicts.values():
+            held = closed & (verdict.vehicles == 0)
+            closed = verdict.probability > verdict.closed_above - HOLD_MARGIN * held
+        return verdict, closed
+
+    def _verdict(self, slot: int) -> Verdict:
+        model = self._model_for(int(self._calendar.day[slot]))
+        if model is None:
+            return SlotStatus.blank(self._network.segment_count).verdict
+        return model.detector.judge(slot)
 
     def _driven(self, slots: Ints) -> Bools:
         if len(slots) == 0:

@@ -8,51 +8,84 @@ matching errs and some vehicles are let through.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.compiled import kernel
 
-LEAK = 0.02
+LEAK = 0.015
 """The share of its usual passages that a closed road still seems to have."""
 SIGHTING_NATS = 1.5
 """A passage with a fix on the segment itself is this much less likely to be an error."""
 DAY_SHAPE = 6.0
 """The gamma shape of a road's flow from day to day: a spread of 40%."""
-STRAY_VEHICLES = 0.02
-"""What is expected even of a road that no probe has used."""
+TURN_BACK_SHARE = 0.1
+"""The share of a closed road's traffic that, at half of all closures, comes up and turns back."""
+STRAY_TURN_BACKS = 0.05
+MOST_NATS = 30.0
+_PLENTY = 10
+
+
+class Totals(NamedTuple):
+    """Running totals, with a row for each segment and a column for each slot's edge."""
+
+    expected: Floats
+    passed: Floats
+    sighted: Floats
+    turned_back: Floats
 
 
 @kernel
 def closure_evidence(
-    expected: Floats, passed: Floats, sighted: Floats, probes: Floats, now: int, onsets: Ints
+    totals: Totals, probes: Floats, usual_turn_backs: Floats, now: int, onsets: Ints
 ) -> Floats:
     """Return the evidence for each segment (row) having been closed since each onset (column).
 
-    The first three arguments are running totals with a row for each slot, which `now` and `onsets`
-    index. `probes` is the number of normal passages that each expectation rests on.
+    `now` and `onsets` are columns of the totals. `probes` is the number of normal passages that
+    each expectation rests on, and `usual_turn_backs` the U-turns before it for each passage.
     """
-    evidence = np.empty((len(probes), len(onsets)), dtype=np.float32)
+    evidence = np.zeros((len(probes), len(onsets)), dtype=np.float32)
+    expected, passed, sighted, turned_back = totals
     for segment in range(len(probes)):
+        if expected[segment, now] == 0 and passed[segment, now] == 0:
+            continue
         shape = 1 / (1 / DAY_SHAPE + 1 / (probes[segment] + 1))
         for column in range(len(onsets)):
             onset = onsets[column]
-            due = expected[now, segment] - expected[onset, segment]
-            count = passed[now, segment] - passed[onset, segment]
-            if count == 0 and due == 0:
-                evidence[segment, column] = 0.0
-                continue
-            nats = shape * math.log1p(due / shape) - math.log1p(LEAK * due)
-            if count > 0:
-                due += STRAY_VEHICLES
-                nats += count * math.log(LEAK * (shape + due) / (1 + LEAK * due))
-                nats += math.lgamma(shape) + math.lgamma(count + 1) - math.lgamma(shape + count)
-                # Far more traffic than usual fits neither model, but is no sign of closure.
-                nats = min(nats, -count) if count > 0.5 * due else nats
-                nats -= SIGHTING_NATS * (sighted[now, segment] - sighted[onset, segment])
-            evidence[segment, column] = max(nats, -30.0)
+            due = expected[segment, now] - expected[segment, onset]
+            nats = _passage_nats(due, passed[segment, now] - passed[segment, onset], shape)
+            nats -= SIGHTING_NATS * (sighted[segment, now] - sighted[segment, onset])
+            turns = turned_back[segment, now] - turned_back[segment, onset]
+            if turns > 0 and nats > 0:
+                nats += min(_turn_back_nats(due, turns, usual_turn_backs[segment]), nats)
+            evidence[segment, column] = min(max(nats, -MOST_NATS), MOST_NATS)
     return evidence
+
+
+@kernel
+def _passage_nats(due: float, count: float, shape: float) -> float:
+    flowing = count > due / 2
+    if flowing and count >= _PLENTY:
+        return -MOST_NATS
+    nats = shape * math.log1p(due / shape) - math.log1p(LEAK * due)
+    if count > 0:
+        ways = 1.0  # the negative binomial's coefficient
+        for passage in range(int(count)):
+            ways *= (shape + passage) / (passage + 1)
+        nats += count * math.log(LEAK * (shape + due) / (1 + LEAK * due)) - math.log(ways)
+    # Far more traffic than usual fits neither model, but is no sign of closure.
+    return min(nats, -count) if flowing else nats
+
+
+@kernel
+def _turn_back_nats(due: float, turns: float, usual_share: float) -> float:
+    """Compare geometric counts of U-turns. Their absence says nothing: most drivers are warned."""
+    usual = usual_share * due + STRAY_TURN_BACKS
+    more = usual + TURN_BACK_SHARE * due
+    nats = turns * math.log(more / usual) + (turns + 1) * math.log((1 + usual) / (1 + more))
+    return max(nats - math.log(2), 0.0)
 
 
 def still_closed(evidence: Floats, reopening: Floats) -> Floats:
@@ -60,5 +93,5 @@ def still_closed(evidence: Floats, reopening: Floats) -> Floats:
 
     `reopening` is the prior odds of a reopening at each onset, latest first.
     """
-    odds = np.cumsum(reopening * np.exp(-np.clip(evidence, -30, 30)), axis=1)
+    odds = np.cumsum(reopening * np.exp(-np.clip(evidence, -MOST_NATS, MOST_NATS)), axis=1)
     return np.asarray(1 / (1 + odds))

@@ -22,6 +22,7 @@ OTHER_KIND_WEIGHT = 0.25
 """How much a weekday says about a weekend day, and the other way round."""
 PROFILE_PRIOR_VEHICLES = 5.0
 """A segment's hourly share is drawn toward its all-day share with the weight of so many probes."""
+SURGE_VEHICLES = 2
 AREA_CELL_M = 400.0
 AREA_SPREAD_M = 1000.0
 LEAST_ACTIVITY = 0.1
@@ -30,10 +31,14 @@ AREA_SPAN_S = 3600
 
 @dataclass(frozen=True)
 class NormalFlow:
-    """Indexed by ``[is weekend, hour, segment]``: the share, and the probes that it rests on."""
+    """Indexed by ``[is weekend, hour, segment]``: the share, and the probes that it rests on.
+
+    `most_passages` is the city's highest total in a slot of each hour.
+    """
 
     share: Floats
     probes: Floats
+    most_passages: Floats
 
     @classmethod
     def fit(cls, traffic: Traffic, measure: str, days: Sequence[int]) -> NormalFlow:
@@ -48,16 +53,28 @@ class NormalFlow:
             weights = np.where(is_weekend(np.array(days)) == weekend, 1, OTHER_KIND_WEIGHT)
             pooled = (np.tensordot(weights.astype(np.float32), x, 1) for x in (counts, activity))
             share[weekend][:, seen], probes[weekend][:, seen] = _profile(*pooled)
-        return cls(share, probes)
+        most = np.zeros(24, dtype=np.float32)
+        for day in days:
+            np.maximum.at(most, _hours(traffic, day), traffic.on_day(measure, day).sum(axis=1))
+        return cls(share, probes, np.where(most > 0, most, np.inf))
 
     def expected(self, weekend: Ints, hour: Ints, counts: Floats) -> Floats:
-        """Share out each slot's passages, which are the rows of `counts`, as on a normal day."""
-        return np.asarray(self.share[weekend, hour] * counts.sum(axis=1, keepdims=True))
+        """Share out each slot's passages, which are the rows of `counts`, as on a normal day.
+
+        A surge on a few roads, such as an evacuation, raises nothing on the others.
+        """
+        share, most = self.share[weekend, hour], self.most_passages[hour, None]
+        first_guess = share * np.minimum(counts.sum(axis=1, keepdims=True), most)
+        usual = np.minimum(counts, 2 * first_guess + SURGE_VEHICLES)
+        return np.asarray(share * np.minimum(usual.sum(axis=1, keepdims=True), most))
+
+
+def _hours(traffic: Traffic, day: int) -> Ints:
+    return traffic.calendar.clock_s[traffic.calendar.slots_of(day)] // 3600
 
 
 def _hourly(traffic: Traffic, measure: str, day: int) -> sparse.csr_array:
-    hour = traffic.calendar.clock_s[traffic.calendar.slots_of(day)] // 3600
-    into_hours = sparse.csr_array(np.arange(24)[:, None] == hour, dtype=np.float32)
+    into_hours = sparse.csr_array(np.arange(24)[:, None] == _hours(traffic, day), dtype=np.float32)
     return into_hours @ traffic.on_day(measure, day)
 
 

@@ -22,6 +22,7 @@ from mobiambulance.roads.stage import load_hospitals, load_network
 from mobiambulance.status import store
 from mobiambulance.status.access import read_population
 from mobiambulance.status.calendar import DAY_S, day_date
+from mobiambulance.status.evidence import WATCHED_PER_DAY
 from mobiambulance.status.known import ClosuresSource, read_closures
 from mobiambulance.status.records import Ledger, inferred_rows
 from mobiambulance.status.result import Status, summarise
@@ -35,7 +36,6 @@ LONGEST_GAP_S = 3 * 3600
 """Slots that a scheduler missed are filled in, if they span no more than this."""
 REVISED_S = DAY_S
 """How far before a window late fixes, or a changed list of closures, revise the stored slots."""
-WATCHED_VEHICLES_PER_DAY = 24
 _ROW_GROUP_ROWS = 100_000
 
 logger = logging.getLogger(__name__)
@@ -240,6 +240,6 @@ def _watch_table(window: Window) -> pd.DataFrame:
         {
             "segment_id": np.arange(len(vehicles), dtype=np.int32),
             "normal_vehicles_per_day": vehicles.astype(np.float32),
-            "watched": vehicles >= WATCHED_VEHICLES_PER_DAY,
+            "watched": vehicles >= WATCHED_PER_DAY,
         }
     )

@@ -12,15 +12,14 @@ from mobiambulance.arrays import Floats, Ints, offsets_from_counts
 from mobiambulance.compiled import kernel
 from mobiambulance.roads.network import Network
 
-ONSETS_PER_KM_HOUR = 2e-5
-"""The prior rate at which closures begin, for each kilometre of street, in quiet times."""
-MEAN_LENGTH_M = 600.0
+MEAN_LENGTH_M = 500.0
+SHORTEST_LINK_M = 100.0
 BOTH_WAYS_SHARE = 0.8
-FRESH_M = 1500.0
+FRESH_M = 3000.0
 """Silence this much further along a street is news, even if the same vehicles are missing."""
 _LEAST_ALIGNMENT = math.cos(math.radians(40))
 _HEADING_SPAN_M = 20.0
-_NEGLIGIBLE_NATS = -7.0
+_NEGLIGIBLE_NATS = -6.0
 
 
 class Strokes:
@@ -48,26 +47,33 @@ class Strokes:
             straight[has_previous] = turns[self.previous[has_previous], has_previous]
         return np.minimum((straight + 0.5) / (vehicles + 1), 1.0)
 
-    def silence(
-        self, evidence: Floats, through: Floats, onset_hours: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return each segment's probability of lying in a stretch that fell silent at each onset.
+    def silence(self, evidence: Floats, through: Floats, onsets_per_km: Floats) -> Floats:
+        """Return each segment's probability of lying in a stretch silent since each onset.
 
-        Also return the expected number of such stretches for each onset.
+        `onsets_per_km` is the prior number of stretches that begin on a kilometre at each onset.
         """
         network, two_way = self._network, self._network.reverse >= 0
-        repeated = through * np.exp(-network.length_m / FRESH_M)
+        fresh = 1 - through * np.exp(-network.length_m / FRESH_M)
         lasting = np.exp(-network.length_m / MEAN_LENGTH_M)
-        rate = ONSETS_PER_KM_HOUR * network.length_m / 1000
+        link_km = np.maximum(network.length_m, SHORTEST_LINK_M) / 1000
         both = evidence + evidence[network.reverse] * two_way[:, None]
-        (one, ones), (two, twos) = (
-            _forward_backward(self.order, self.offsets, nats, repeated, lasting, prior, onset_hours)
+        together, alone = (
+            _forward_backward(self.order, self.offsets, nats, fresh, lasting, prior, onsets_per_km)
             for nats, prior in (
-                (both, rate * np.where(two_way, BOTH_WAYS_SHARE, 1)),
-                (evidence, rate * np.where(two_way, 1 - BOTH_WAYS_SHARE, 0)),
+                (both, link_km * np.where(two_way, BOTH_WAYS_SHARE, 1)),
+                (evidence, link_km * np.where(two_way, 1 - BOTH_WAYS_SHARE, 0)),
             )
         )
-        return np.maximum(one, two), np.maximum(ones, twos)
+        return np.maximum(together, alone)
+
+    def count(self, probability: Floats) -> float:
+        """Return the number of streets with a stretch that is probably silent."""
+        weight = np.where(self._network.reverse >= 0, 0.5, 1.0) * (probability > 0.5) * probability
+        return float(np.maximum.reduceat(weight[self.order], self.offsets[:-1]).sum())
+
+    def saturate(self, nats: Floats, most_nats: float) -> None:
+        """Scale each run of positive evidence along a stroke, in place, to sum to under a cap."""
+        _saturate(self.order, self.offsets, nats, most_nats)
 
 
 def _straight_before(network: Network) -> Ints:
@@ -119,45 +125,57 @@ def _forward_backward(
     order: Ints,
     offsets: Ints,
     evidence: Floats,
-    repeated: Floats,
+    fresh: Floats,
     lasting: Floats,
-    rate: Floats,
-    onset_hours: Floats,
-) -> tuple[Floats, Floats]:
+    link_km: Floats,
+    onsets_per_km: Floats,
+) -> Floats:
     """Smooth a two-state Markov chain along each stroke, for each onset.
 
-    The vehicles that go on from one closed segment to the next are missed only once: the share
-    `repeated` of the evidence that the two have in common is taken off.
+    The vehicles that go on from one closed segment to the next are missed only once: past a
+    stretch's first segment, only the share `fresh` of the evidence for closure counts.
     """
     probability = np.zeros(evidence.shape, dtype=np.float32)
-    stretches = np.zeros(len(onset_hours))
     begin, go_on, inside = np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
     for stroke in range(len(offsets) - 1):
         first, end = offsets[stroke], offsets[stroke + 1]
-        for onset in range(len(onset_hours)):
+        for onset in range(len(onsets_per_km)):
             run = best = prior = 0.0
             for place in range(first, end):
-                run = max(run + evidence[order[place], onset], 0.0)
-                best, prior = max(best, run), prior + rate[order[place]] * onset_hours[onset]
+                nats = float(evidence[order[place], onset])
+                run = max(run + min(nats, nats * fresh[order[place]]), nats)
+                best, prior = max(best, run), prior + link_km[order[place]] * onsets_per_km[onset]
             if prior == 0 or best + math.log(prior) < _NEGLIGIBLE_NATS:
                 continue
-            closed = before = 0.0
+            closed = 0.0
             for place in range(first, end):
                 segment = order[place]
                 nats = float(evidence[segment, onset])
-                common = repeated[segment] * max(min(nats, before), 0.0)
-                begin[place] = rate[segment] * onset_hours[onset] * math.exp(nats)
-                go_on[place] = lasting[segment] * math.exp(nats - common)
+                begin[place] = link_km[segment] * onsets_per_km[onset] * math.exp(nats)
+                go_on[place] = lasting[segment] * math.exp(min(nats, nats * fresh[segment]))
                 stay = 1 - closed + closed * (1 - lasting[segment])
                 grow = (1 - closed) * begin[place] + closed * go_on[place]
                 inside[place] = closed = min(grow / (grow + stay), 1 - 1e-15)
-                before = nats
-            ahead, later = 1.0, 0.0  # the likelihood of what follows, if closed against if open
+            ahead = 1.0  # the likelihood of what follows, if closed against if open
             for place in range(end - 1, first - 1, -1):
                 weight = inside[place] * ahead
-                here = weight / (weight + 1 - inside[place])
-                probability[order[place], onset] = here
-                stretches[onset] += max(here - later, 0.0)
+                probability[order[place], onset] = weight / (weight + 1 - inside[place])
                 ending = 1 - lasting[order[place]]
-                ahead, later = (ending + go_on[place] * ahead) / (1 + begin[place] * ahead), here
-    return probability, stretches
+                ahead = (ending + go_on[place] * ahead) / (1 + begin[place] * ahead)
+    return probability
+
+
+@kernel
+def _saturate(order: Ints, offsets: Ints, nats: Floats, most_nats: float) -> None:
+    for stroke in range(len(offsets) - 1):
+        for onset in range(nats.shape[1]):
+            first, total = offsets[stroke], 0.0
+            for end in range(offsets[stroke], offsets[stroke + 1] + 1):
+                if end < offsets[stroke + 1] and nats[order[end], onset] >= 0:
+                    total += nats[order[end], onset]
+                    continue
+                if total > 0.1:
+                    scale = -most_nats * math.expm1(-total / most_nats) / total
+                    for place in range(first, end):
+                        nats[order[place], onset] *= scale
+                first, total = end + 1, 0.0

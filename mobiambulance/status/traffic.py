@@ -28,9 +28,13 @@ Reader = Callable[[float, float], pd.DataFrame]
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a detector makes of one slot, for each segment."""
+    """What a detector makes of one slot, for each segment.
+
+    A segment is called closed when its `probability` is over its `closed_above`.
+    """
 
     probability: Floats
+    closed_above: Floats
     vehicles: Floats
     expected_vehicles: Floats
 
