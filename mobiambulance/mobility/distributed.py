@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import logging
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
 from itertools import groupby
@@ -43,7 +43,7 @@ logger = logging.getLogger(__name__)
 Parcel = tuple[int, Any, Any]  # the partition that it goes to, its group there, and its content
 Keyed = Iterator[tuple[Any, Any]]
 Step = Callable[[Keyed], Iterator[Parcel]]
-Batches = Iterable[pa.RecordBatch]
+Batches = Iterator[pa.RecordBatch]
 
 
 class SparkEngine(ExitStack):
@@ -130,7 +130,7 @@ def _collect(frame: DataFrame, description: str) -> list[tuple[Any, Any]]:
 def _in_reads(files: Sequence[tuple[str, int]]) -> Iterator[list[str]]:
     read = np.cumsum([rows for _, rows in files]) // _FIXES_IN_READ
     for number in np.unique(read):
-        yield [files[place][0] for place in np.flatnonzero(read == number)]
+        yield [files[place][0] for place in np.flatnonzero(read == number).tolist()]
 
 
 # The functions below run on the executors.

@@ -81,7 +81,7 @@ class Intake:
             for batch, (fixes, unreadable) in enumerate(read_fixes(part, source, self.options)):
                 reading.add(self._survey(fixes, unreadable))
                 if len(unreadable):
-                    name = f"source{source:06d}-{part.first_row}-{batch}.parquet"
+                    name = f"{layout.source_name(source)}-{part.first_row}-{batch}.parquet"
                     self._write(unreadable, f"{layout.REJECTED_ROWS}/{name}")
                 held.append(fixes)
                 if sum(map(len, held)) >= _ROWS_HELD:

@@ -35,9 +35,13 @@ class Plan:
     files: Sequence[tuple[str, int]]
 
     @property
+    def rows(self) -> int:
+        return sum(rows for _, rows in self.files)
+
+    @property
     def buckets(self) -> int:
         """How many groups its devices are split into."""
-        return min(-(-sum(rows for _, rows in self.files) // FIXES_IN_BUCKET) or 1, HASH_COUNT)
+        return min(-(-self.rows // FIXES_IN_BUCKET) or 1, HASH_COUNT)
 
 
 @dataclass

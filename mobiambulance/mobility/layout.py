@@ -32,6 +32,11 @@ def part_name(folder: str, period_name: str, part: int) -> str:
     return f"{folder}/{period_name}-{part:05d}.parquet"
 
 
+def source_name(number: int) -> str:
+    """Name a source's unreadable rows, which belong to no period."""
+    return f"source{number:06d}"
+
+
 def period_of(path: str) -> tuple[str, str]:
     """Return the folder and the period of a file that :func:`part_name` named."""
     folder, _, name = path.rpartition("/")

@@ -57,7 +57,7 @@ class LocalEngine:
             with lock:
                 total.add(tally)
 
-        periods = map(_PeriodSums, plans)
+        periods = map(_PeriodSums, sorted(plans, key=lambda plan: -plan.rows))  # small tasks last
         tasks = [(counts, bucket) for counts in periods for bucket in range(counts.plan.buckets)]
         self.map(run, tasks, "Matching")
         return total

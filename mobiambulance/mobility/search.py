@@ -230,7 +230,7 @@ def _contest(label: Records, rivals: Records, count: int, parent: int, cost: flo
     """Give the label to the cheaper way in, and keep the other as a rival if it came close."""
     if cost < label["cost"]:
         winner, least = parent, cost
-        parent, cost = label["parent"], label["cost"]
+        parent, cost = int(label["parent"]), float(label["cost"])
         label["parent"], label["cost"] = winner, least
     if cost > label["cost"] + RIVAL_MARGIN or parent == label["parent"]:
         return count

@@ -60,7 +60,7 @@ class Part:
 def find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
     """Expand files, folders and globs, local or given as URIs. Each file is listed once."""
     found: dict[str, Source] = {}
-    for pattern in map(os.fspath, patterns):
+    for pattern in (os.fspath(pattern) for pattern in patterns):
         files = _remote_files(pattern) if "://" in pattern else _local_files(pattern)
         if not files:
             raise InputError(f"No GPS files at {pattern}. Give a file, a folder or a glob.")
@@ -147,7 +147,7 @@ def _remote_files(uri: str) -> dict[str, Any]:
 
 
 def _files_at(filesystem: Any, path: str) -> list[Any]:
-    """Return a file, or the tables in a folder; not hidden files, markers or uploads under way."""
+    """Return a file, or the tables in a folder; not hidden, empty or half-sent files."""
     info = filesystem.get_file_info(path)
     if info.type != fs.FileType.Directory:
         return [info] if info.is_file else []
@@ -158,7 +158,7 @@ def _files_at(filesystem: Any, path: str) -> list[Any]:
             continue
         unpacked = below.with_suffix("") if below.suffix.lower() in _PACKING_SUFFIXES else below
         is_notes = below.name.lower().startswith(("readme", "licen"))
-        if unpacked.suffix.lower() in _TABLE_SUFFIXES and not is_notes:
+        if unpacked.suffix.lower() in _TABLE_SUFFIXES and file.size and not is_notes:
             tables.append(file)
         else:
             logger.info("Passing over %s: name it on its own if it holds GPS fixes", file.path)

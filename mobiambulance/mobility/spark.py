@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from mobiambulance.errors import MobiAmbulanceError
+from mobiambulance.errors import InputError, MobiAmbulanceError
 from mobiambulance.mobility.local import available_cores
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def check_spark() -> str:
         return f"Spark {session.version} with Arrow {pa.__version__}"
 
 
-def _unchanged(batches: Iterable[pa.RecordBatch]) -> Iterable[pa.RecordBatch]:
+def _unchanged(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return batches
 
 
@@ -126,7 +126,7 @@ def _start(master: str | None, workers: int | None) -> SparkSession:
         with _default_environment(environment):
             return SparkSession.builder.config(map=dict(settings)).getOrCreate()
     except Exception as error:
-        raise MobiAmbulanceError(
+        raise (InputError if master else MobiAmbulanceError)(
             f"Spark did not start ({root_cause(error)}). Check --master, run `mobiambulance "
             "doctor`, or give --engine local."
         ) from error

@@ -1,13 +1,10 @@
-"""Read what the flows stage stored.
-
-Times are epoch seconds, and select the slots that start in ``[from_s, to_s)``. Tables are sparse:
-a place and slot without a row counts zero.
-"""
+"""Read what the flows stage stored. A place and slot that have no row count zero."""
 
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import date
+from datetime import date, datetime
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +13,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from mobiambulance.errors import InputError
+from mobiambulance.io.times import parse_time
 from mobiambulance.mobility import layout
 from mobiambulance.mobility.coverage import measure_coverage
 from mobiambulance.mobility.fixes import REJECTED
@@ -25,12 +23,13 @@ from mobiambulance.roads.stage import load_network
 from mobiambulance.workspace import Workspace, WorkspaceLike
 
 _LATEST_S = 2**33
+Time = str | datetime | float | None
 
 
 def read_flows(
     workspace: WorkspaceLike,
-    from_s: float | None = None,
-    to_s: float | None = None,
+    start: Time = None,
+    end: Time = None,
     *,
     as_known: bool = False,
     columns: Sequence[str] | None = None,
@@ -39,6 +38,8 @@ def read_flows(
 
     Parameters
     ----------
+    start, end
+        Only the slots that begin in ``[start, end)``: ISO 8601 text, datetimes or epoch seconds.
     as_known
         By default a passage counts in the slot in which it began, and later fixes help to place
         it. With ``as_known`` it counts in the slot whose fixes first showed that it had ended, and
@@ -46,7 +47,7 @@ def read_flows(
     columns
         The columns to read; all by default.
     """
-    return _read(workspace, "known" if as_known else "flows", from_s, to_s, columns)
+    return _read(workspace, "known" if as_known else "flows", start, end, columns)
 
 
 def read_turns(
@@ -58,8 +59,8 @@ def read_turns(
 
 def read_visits(
     workspace: WorkspaceLike,
-    from_s: float | None = None,
-    to_s: float | None = None,
+    start: Time = None,
+    end: Time = None,
     *,
     as_known: bool = True,
 ) -> pd.DataFrame:
@@ -67,16 +68,21 @@ def read_visits(
 
     Parameters
     ----------
+    start, end
+        Only the slots that begin in ``[start, end)``: ISO 8601 text, datetimes or epoch seconds.
     as_known
         By default a stay counts in the slots in which a fix bore it out, and a trip's end once the
         vehicle had not moved on, so nothing observed after a slot bears on it. Otherwise a stay
-        counts in every slot that it overlaps, and a trip's end when it happened.
+        counts in every slot that it overlaps, and a trip's end when it happened; and
+        ``new_visits`` counts each stay once, in the slot in which it began.
     """
-    visits = _read(workspace, "visits", from_s, to_s)
+    visits = _read(workspace, "visits", start, end)
     for name in ("visits", "trip_ends"):
         known = visits.pop(f"known_{name}")
         if as_known:
             visits[name] = known
+    if as_known:
+        del visits["new_visits"]
     return visits[visits[["visits", "trip_ends", "devices"]].any(axis=1)].reset_index(drop=True)
 
 
@@ -127,6 +133,11 @@ def read_rejected(workspace: WorkspaceLike, *, reason: str | None = None) -> pd.
     return rows.sort_values(["file", "row"], ignore_index=True)
 
 
+def _seconds(time: Any, timezone: str, name: str) -> float:
+    time_s = float(time) if isinstance(time, Real) else parse_time(time, timezone, name)
+    return min(max(time_s, 0.0), _LATEST_S)
+
+
 def _files(workspace: Workspace, folder: str) -> list[str]:
     return [
         path
@@ -138,14 +149,14 @@ def _files(workspace: Workspace, folder: str) -> list[str]:
 def _read(
     workspace: WorkspaceLike,
     count: str,
-    from_s: float | None,
-    to_s: float | None,
+    start: Time,
+    end: Time,
     columns: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     opened, folder = Workspace.open(workspace), layout.FOLDER_OF_COUNT[count]
     opened.require("flows")
-    first_s = 0.0 if from_s is None else min(max(from_s, 0), _LATEST_S)
-    end_s = _LATEST_S if to_s is None else min(max(to_s, 0), _LATEST_S)
+    first_s = 0.0 if start is None else _seconds(start, opened.timezone, "start")
+    end_s = _LATEST_S if end is None else _seconds(end, opened.timezone, "end")
     earliest, latest = time_name(first_s // PERIOD_S * PERIOD_S), time_name(end_s)
     stored = _files(opened, folder)
     near = [path for path in stored if earliest <= layout.period_of(path)[1] <= latest]

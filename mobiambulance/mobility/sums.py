@@ -70,20 +70,20 @@ def sum_rows(rows: Ints) -> Ints:
             starts[digit + 1] += 1
         for digit in range(size):
             starts[digit + 1] += starts[digit]
-        for row in order:
-            resorted[starts[digits[row]]] = row
-            starts[digits[row]] += 1
+        for source in order:
+            resorted[starts[digits[source]]] = source
+            starts[digits[source]] += 1
         order = resorted
 
     sums, last = np.empty_like(rows), -1
-    for row in order:
-        if last < 0 or sums[last, 0] != rows[row, 0] or sums[last, 1] != rows[row, 1]:
+    for source in order:
+        if last < 0 or sums[last, 0] != rows[source, 0] or sums[last, 1] != rows[source, 1]:
             last += 1
             for column in range(rows.shape[1]):
-                sums[last, column] = rows[row, column]
+                sums[last, column] = rows[source, column]
         else:
             for column in range(2, rows.shape[1]):
-                sums[last, column] += rows[row, column]
+                sums[last, column] += rows[source, column]
     return sums[: last + 1]
 
 

@@ -28,6 +28,7 @@ def count_table(name: str, rows: Ints, model: RoadModel, edges_s: Floats) -> pa.
         counts = _columns(
             rows,
             visits=visits.VISITS,
+            new_visits=visits.NEW_VISITS,
             trip_ends=visits.TRIP_ENDS,
             devices=visits.DEVICES,
             known_visits=visits.KNOWN_VISITS,

@@ -14,7 +14,7 @@ from mobiambulance.roads.network import Network
 
 AREA_M = 500.0
 _MAP_MARGIN_M = 250.0
-VISITS, KNOWN_VISITS, TRIP_ENDS, KNOWN_TRIP_ENDS, DEVICES = range(2, 7)
+VISITS, KNOWN_VISITS, TRIP_ENDS, KNOWN_TRIP_ENDS, NEW_VISITS, DEVICES = range(2, 8)
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ def count_visits(
         known_visits,
         (end_area, slot_of(end_s, edges_s)),
         (end_area, slot_of(end_s + LONGEST_STEP_S, edges_s)),
+        (stay_area, slot_of(good_s[stays["first"]], edges_s)),
         (areas.number(fixes.x[seen], fixes.y[seen]), slot[is_first]),
     )
 

@@ -135,6 +135,24 @@ def test_deleted_folders_are_rebuilt(town, deleted):
     town.assert_same(original, workspace)
 
 
+def test_missing_files_of_counts_are_rebuilt(town):
+    file, workspace = town.save(town.drive([(0, 0), (0, 8)])), town.workspace()
+    feed(file, workspace)
+    for path in (workspace / "flows").glob("*.parquet"):
+        path.unlink()
+    feed(file, workspace)
+    assert store.read_flows(workspace)["vehicles"].sum() == 8
+
+
+def test_slots_are_selected_by_local_text_datetimes_or_seconds(town):
+    drives = [town.drive([(0, 0), (0, n)], start_s=900 * n, device=str(n)) for n in (1, 2, 3)]
+    workspace, _ = town.run(*drives, timezone="America/New_York")
+    start = pd.Timestamp("2024-10-07T12:30Z")
+    for given in ("2024-10-07T08:30", start, start.timestamp()):
+        assert store.read_flows(workspace, given, "2024-10-07T08:45")["vehicles"].sum() == 2
+    assert store.read_flows(workspace, "2030-01-01").empty
+
+
 def test_flows_outlive_deleted_trajectories(town):
     workspace, _ = town.run(town.drive([(0, 0), (0, 8)]))
     shutil.rmtree(workspace / "trajectories")

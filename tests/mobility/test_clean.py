@@ -123,6 +123,7 @@ def test_phones_that_report_hourly_show_where_people_are(town, caplog):
     ).dt.total_seconds()
     assert (hours / 3600).tolist() == [*np.arange(-2, 0.1, 0.25), *np.arange(1, 3.1, 0.25)]
     assert set(visits["visits"]) == {1}
+    assert visits["new_visits"].sum() == 2
     for place, rows in ((home, visits[:9]), (work, visits[9:])):
         assert np.abs(rows["latitude"] - place["latitude"][0]).max() < 250 / 111_000
     assert read_visits(workspace)["visits"].sum() == 3  # a first fix does not yet show a stay
