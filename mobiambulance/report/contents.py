@@ -93,7 +93,7 @@ class Contents:
     @cached_property
     def slot_edges_s(self) -> Floats:
         """The times at which the status or the simulation has something to show."""
-        times_s = [np.empty(0)]
+        times_s: list[Floats] = [np.empty(0)]
         if self.timeline:
             times_s.append(self.timeline.slot_end_s)
         if self.simulation:

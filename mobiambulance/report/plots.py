@@ -9,7 +9,7 @@ from __future__ import annotations
 import io
 import math
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -232,7 +232,7 @@ def as_map(ax: Axes, latitude: float) -> None:
 
 
 def figure_of(ax: Axes) -> Figure:
-    return cast(Figure, ax.figure.figure)
+    return ax.figure.figure
 
 
 def _plot_runs(

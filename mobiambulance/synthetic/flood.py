@@ -44,7 +44,7 @@ class Flood:
     def changes_s(self) -> Floats:
         """The times at which some road closes or reopens, in order."""
         times_s = np.unique([self.closes_s, self.reopens_s])
-        return times_s[np.isfinite(times_s)]
+        return np.asarray(times_s[np.isfinite(times_s)])
 
     def closed_at(self, time_s: float) -> Bools:
         """Return whether each road is closed at a time."""

@@ -125,7 +125,7 @@ def write_scenario(
     if hospitals is None or scenario.hospitals:
         hospitals = services.make_hospitals(town, ground_rng)
         write_csv(hospitals, folder / "hospitals.csv")
-    hospital_xy = network.project(hospitals["longitude"].values, hospitals["latitude"].values)
+    hospital_xy = network.project(hospitals["longitude"], hospitals["latitude"])
     flood = make_flood(town, river, np.column_stack(hospital_xy), ground_rng)
     write_csv(_closure_table(town, flood, zone), scenario.closures)
     write_csv(services.make_ambulances(hospitals, size.fleet), scenario.ambulances)

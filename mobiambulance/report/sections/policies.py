@@ -65,7 +65,8 @@ def policies(contents: Contents) -> Section | None:
 
 
 def _against(evaluation: Evaluation, run: str, rival: str) -> str:
-    difference, low, high = differences_from(evaluation.differences, rival, _RANKED_BY).loc[run]
+    differences = differences_from(evaluation.differences, rival, _RANKED_BY)
+    difference, low, high = differences.loc[run].to_numpy(dtype=float)
     if not math.isfinite(difference):
         return ""
     same_knowledge = run.rpartition(":")[2] == rival.rpartition(":")[2]
