@@ -24,6 +24,7 @@ def _print_version(wanted: bool) -> None:
 
 
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -34,7 +35,8 @@ def _options(
     pattern = "%(message)s" if sys.stderr.isatty() else "%(asctime)s %(levelname)s %(message)s"
     handler.setFormatter(logging.Formatter(pattern, "%Y-%m-%d %H:%M:%S"))
     logger = logging.getLogger("mobiambulance")
-    logger.handlers = [handler]
+    logger.addHandler(handler)
+    context.call_on_close(lambda: logger.removeHandler(handler))
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
