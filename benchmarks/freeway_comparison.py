@@ -1,6 +1,6 @@
 """The figures of docs/freeway-comparison.md. Incidents and traffic are simulated.
 
-python benchmarks/freeway_comparison.py queue|ring|ring-micro|columbus|columbus-formula
+python benchmarks/freeway_comparison.py queue|ring|columbus|columbus-formula
 """
 
 import sys
@@ -22,18 +22,12 @@ from mobiambulance.synthetic.city import write_city
 from mobiambulance.workspace import Workspace
 
 RING = {"hours": 2, "incidents_per_hour": 3, "units": 3, "drones": 2}
-COLUMBUS = {"hours": 2, "units": 5, "drones": 3}
+COLUMBUS = {"hours": 1.5, "units": 5, "drones": 3}
 MESO = {"simulator": "sumo-meso"}
 COMPARISONS = {
-    "ring": ("full", RING | MESO | {"platoon": 4, "replications": 30, "formula_replications": 200}),
-    "ring-micro": (
-        "small",
-        RING
-        | {"hours": 1, "units": 2, "simulator": "sumo", "replications": 3}
-        | {"policies": ["nearest", "proactive+drones"]},
-    ),
-    "columbus": ("columbus", COLUMBUS | MESO | {"platoon": 8, "replications": 12}),
-    "columbus-formula": ("columbus", COLUMBUS | {"replications": 100}),
+    "ring": ("full", RING | MESO | {"platoon": 4, "replications": 12, "formula_replications": 80}),
+    "columbus": ("columbus", COLUMBUS | MESO | {"platoon": 8, "replications": 8}),
+    "columbus-formula": ("columbus", COLUMBUS | {"replications": 50}),
 }
 
 
@@ -59,7 +53,7 @@ def compare(name, folder):
         print("Correlation:", in_sumo["delay_vehicle_h"].corr(in_sumo["predicted_delay_vehicle_h"]))
 
 
-def queue(folder, duration_h=0.25):
+def queue(folder, duration_h=0.2):
     """Set one incident's measured delay beside Eq. 3, at the busiest site of the small ring."""
     network = load_network(build("small", folder))
     motorways, demand = Motorways.of(network, 2.5), everyday_demand(network, 0.65)
@@ -67,7 +61,7 @@ def queue(folder, duration_h=0.25):
     site = flow_vph.argmax(keepdims=True)
     for mesoscopic, platoon in ((False, 1), (True, 1), (True, 4), (True, 8)):
         sumo, hours = SumoFreeway(motorways, demand, mesoscopic=mesoscopic, platoon=platoon), []
-        with sumo.traffic(0.8, np.random.default_rng(0)) as vehicles, measured() as cost:
+        with sumo.traffic(0.6, np.random.default_rng(0)) as vehicles, measured() as cost:
             for blocked in (0, 1, 2):
                 lanes = np.array([blocked])
                 traffic = incident_traffic(motorways.lanes[site], lanes, flow_vph[site])

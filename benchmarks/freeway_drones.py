@@ -32,10 +32,10 @@ def table3():
 
 def sensitivity():
     for stage_h in (1, 4, 24):
-        print(stage_h, "h", run_experiment("table3", replications=20, stage_h=stage_h).summary)
+        print(stage_h, "h", run_experiment("table3", replications=10, stage_h=stage_h).summary)
     for method in METHODS:
         planning = Planning(solver=Solver(method=method))
-        print(method, run_experiment("table3", replications=20, planning=planning).summary)
+        print(method, run_experiment("table3", replications=10, planning=planning).summary)
 
 
 def figures():

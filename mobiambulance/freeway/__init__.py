@@ -2,3 +2,7 @@
 
 The models share one incident model. As in their papers, times here are minutes.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -56,7 +56,8 @@ class StochasticLocation:
 class Redistribution:
     """Duan, Song and Zhao (2015): units go to accidents, and the rest to the riskiest stations.
 
-    Each accident needs one unit within 15 minutes. Units at work count from when they finish.
+    Each accident needs one unit within 15 minutes. A unit at work takes part only if it could be
+    the first at a waiting accident, so that free units cover its station meanwhile.
     """
 
     def __init__(self, model: IncidentModel, travel_h: Floats, stations: Ints) -> None:
@@ -76,9 +77,14 @@ class Redistribution:
             self._accident(severity, age_minutes, float(minutes.max()))
             for severity, age_minutes in zip(waiting.severity.tolist(), ages_minutes, strict=True)
         ]
-        plan = solve_redistribution(RedistributionProblem(minutes, accidents, self._stations))
-        target = np.array(plan.targets)
-        return Orders(np.where(target < len(waiting), target, NONE), sites[target])
+        usable = ~units.working
+        usable[minutes[:, : len(waiting)].argmin(axis=0)] = True
+        problem = RedistributionProblem(minutes[usable], accidents, self._stations)
+        target = np.array(solve_redistribution(problem).targets, dtype=np.int64)
+        incident, destination = np.full(len(units), NONE), units.site.copy()
+        incident[usable] = np.where(target < len(waiting), target, NONE)
+        destination[usable] = sites[target]
+        return Orders(incident, destination)
 
     def _accident(self, severity: int, age_minutes: float, longest_minutes: float) -> Accident:
         scales, (opens, closes) = self._scales, _WINDOW_MINUTES

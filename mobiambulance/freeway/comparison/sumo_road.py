@@ -14,6 +14,7 @@ import numpy as np
 
 from mobiambulance.arrays import Floats, Ints
 from mobiambulance.errors import SimulationError
+from mobiambulance.freeway.comparison.merges import with_zipper_merges
 from mobiambulance.freeway.comparison.scenes import cut_scenes
 from mobiambulance.freeway.comparison.traffic import Demand
 from mobiambulance.freeway.drones.fleet import Road
@@ -93,9 +94,11 @@ class SumoFreeway:
         statistics = traffic.with_name("statistics.xml")
         options: list[str | Path] = ["-r", traffic, "--statistic-output", statistics, *_OPTIONS]
         options += _MESO_OPTIONS if self.mesoscopic else ()
-        tally = Tally()
+        net_file, tally = self._sumo.path, Tally()
+        if not self.mesoscopic:
+            net_file = with_zipper_merges(net_file, traffic.parent)
         with sumo_session(
-            self._sumo.path, mesoscopic=self.mesoscopic, seed=seed, options=options
+            net_file, mesoscopic=self.mesoscopic, seed=seed, options=options
         ) as connection:
             yield _SumoRoad(self, connection, blockages), tally
             _empty(connection)

@@ -87,7 +87,19 @@ def read_case(
     )
 
 
+def _refuse_what_needs_a_log(form: ExplicitForm) -> None:
+    for key in ("units", "drones"):
+        if any(vehicle.site is None for vehicle in getattr(form, key)):
+            raise InputError(f"{key} must list each vehicle's site, such as [0, 3].")
+    for n, incident in enumerate(form.incidents):
+        if incident.lanes_blocked is not None:
+            raise InputError(
+                f"incidents[{n}].lanes_blocked needs sites and a log. Give reduced_capacity_vph."
+            )
+
+
 def _explicit(form: ExplicitForm) -> Moment:
+    _refuse_what_needs_a_log(form)
     travel_h = checked_square(form.travel_minutes, "travel_minutes") / 60
     count, flight_h = len(travel_h), travel_h
     if form.flight_minutes is not None:

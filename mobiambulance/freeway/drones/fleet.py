@@ -23,6 +23,7 @@ from mobiambulance.freeway.drones.state import (
     Territory,
     Vehicles,
 )
+from mobiambulance.freeway.incidents import LAGS
 
 _PATIENCE = 1000  # Decisions in a row that may pass without an incident reported or reached.
 
@@ -166,7 +167,7 @@ class _Run:
             road.advance(self.now_h)
             news = [self._take_reports(times_h, road), self._end_hops(road), self._end_flights()]
             if self.now_h >= next_stage_h:
-                next_stage_h += self.territory.stage_h
+                next_stage_h += self.territory.stage_h * self._stages_to_sleep(times_h)
                 news.append(True)
             if any(news):
                 self._ask(policy)
@@ -175,6 +176,16 @@ class _Run:
             self._launch_drones()
             self._start_hops(road)
         return self._outcome()
+
+    def _stages_to_sleep(self, times_h: Floats) -> int:
+        """Return 1, or more on a long-quiet road where the forecast and so the orders stand."""
+        stage_h, last_h = self.territory.stage_h, times_h[: self.reported].max(initial=0.0)
+        at_rest = np.isinf(self.units.busy_until_h).all()
+        cleared = not np.isnan(self.cleared_h[: self.reported]).any()
+        quiet_h = times_h[self.reported] - self.now_h
+        if at_rest and cleared and self.now_h - last_h > (LAGS + 1) * stage_h and quiet_h < np.inf:
+            return max(int(quiet_h // stage_h), 1)
+        return 1
 
     def _take_reports(self, times_h: Floats, road: Road) -> bool:
         first = self.reported
