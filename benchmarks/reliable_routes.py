@@ -14,12 +14,13 @@ import pandas as pd
 from common import data_dir, measured
 from cspy import BiDirectional
 
+from mobiambulance.dispatch.measured import measured_times
 from mobiambulance.io.times import parse_time
 from mobiambulance.roads.reliable.exact import best_path, frontier
 from mobiambulance.roads.reliable.fptas import approximate_path
 from mobiambulance.roads.reliable.graph import ArcGraph
 from mobiambulance.roads.stage import load_network
-from mobiambulance.routes import find_route, measured_times
+from mobiambulance.routes import find_route
 from mobiambulance.workspace import Workspace
 
 AT = "2008-05-29T17:00"

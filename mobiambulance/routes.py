@@ -149,6 +149,7 @@ def _on_map(
     known: Any,
     options: dict[str, Any],
 ) -> list[Route]:
+    from mobiambulance.dispatch.measured import measured_times
     from mobiambulance.io.times import parse_time
     from mobiambulance.roads.reliable.streets import ReliableRouter
     from mobiambulance.roads.spots import place_on_roads
@@ -178,28 +179,6 @@ def _on_map(
         paths = avoiding(conditions.known)
         logger.warning("No open route: this one crosses roads that are inferred to be closed.")
     return [_describe(path, network, passages, conditions) for path in paths]
-
-
-def measured_times(
-    workspace: Workspace, network: Network, at_s: float | None
-) -> tuple[SegmentTimes, Floats]:
-    """Return segments' times as the flows known by ``at_s`` have them, and the passages timed."""
-    from mobiambulance.mobility.store import flow_days, read_flows
-    from mobiambulance.roads.reliable.times import FLOW_COLUMNS, comparable_periods, pooled_times
-
-    periods = []
-    if workspace.record("flows"):
-        slot_s = 60 * workspace.slot_minutes
-        periods = comparable_periods(flow_days(workspace), workspace.timezone, at_s, slot_s)
-    times, passages = pooled_times(
-        network, (read_flows(workspace, *p, as_known=True, columns=FLOW_COLUMNS) for p in periods)
-    )
-    if not passages.any():
-        logger.warning(
-            "No travel times were measured for this time: using the map's speeds and an assumed "
-            "variance. Run `mobiambulance flows` to measure them."
-        )
-    return times, passages
 
 
 def _conditions(

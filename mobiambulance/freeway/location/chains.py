@@ -38,7 +38,7 @@ def chain_gains(
         )
         following[order] = order + 1 + offers.argmax(axis=0)
         worth[order] += offers.max(axis=0)
-    start_site, start_free = (part[:, None, None] for part in starts)
+    start_site, start_free = starts[0][:, None, None], starts[1][:, None, None]
     offers = np.tile(worth, (len(weight), 1, 1))
     offers[:, :-1] -= np.maximum(start_free - minute, 0) + travel[start_site, site]
     served = np.zeros(worth.shape)

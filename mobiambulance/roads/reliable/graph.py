@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,7 +88,7 @@ class ArcGraph:
         """Find the lightest path from every node to ``target``. Infinite weight bars an arc."""
         # Built from its parts, the matrix keeps parallel arcs apart and zero weights as arcs.
         shape = (self.node_count, self.node_count)
-        arcs = csr_array((np.asarray(weight, dtype=np.float64), self.head, self.offsets), shape)
+        arcs: Any = csr_array((weight, self.head, self.offsets), shape)
         to_go, next_node = dijkstra(arcs.T.tocsr(), indices=[target], return_predecessors=True)
         return Tree(weight, to_go[0], next_node[0])
 
