@@ -61,14 +61,14 @@ class Tally:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What every task needs. Sources are numbered in the order in which they were first read."""
+    """What every task needs. The ``source_`` arrays have an item for each file in the ledger."""
 
     model: RoadModel
     filesystem: Any
     output_root: str
     source_names: pa.Array
     source_is_live: Bools
-    first_new_source: int
+    source_is_new: Bools
 
     def read(
         self, period: Period, paths: Iterable[str], bucket: int = 0, buckets: int = 1
@@ -86,7 +86,7 @@ class Job:
     def match(self, period: Period, bucket: int, fixes: pa.Table) -> tuple[Sums, Tally]:
         """Write one bucket's trajectories and rejected rows, and return its part of the counts."""
         source = fixes["source"].to_numpy()
-        fixes = fixes.append_column("is_new", pa.array(source >= self.first_new_source))
+        fixes = fixes.append_column("is_new", pa.array(self.source_is_new[source]))
         fixes = fixes.append_column(
             "file", pa.DictionaryArray.from_arrays(source, self.source_names)
         )

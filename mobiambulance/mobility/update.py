@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mobiambulance.arrays import Bools
 from mobiambulance.errors import InputError
 from mobiambulance.mobility import layout
 from mobiambulance.mobility.coverage import measure_coverage
@@ -73,11 +74,9 @@ class Update:
 
             plans = self._plan(delivery.retired, root)
             self._delete_replaced(transaction, plans, delivery.retired)
-            names, is_live = (
-                pa.array(self._ledger.sources["name"].tolist()),
-                self._ledger.sources["live"],
-            )
-            job = Job(model, filesystem, root, names, is_live.to_numpy(), self._first_new_source)
+            ledger = self._ledger.sources
+            names, is_live = pa.array(ledger["name"].tolist()), ledger["live"].to_numpy()
+            job = Job(model, filesystem, root, names, is_live, self._is_reported(delivery))
             tally = self._engine.count(job, plans)
             self._record(transaction)
         return self._result(delivery, tally)
@@ -131,12 +130,19 @@ class Update:
         transaction.settings["slot_minutes"] = self._slot_minutes
         transaction.built_from = self._ledger.describe() | self._basis
 
+    def _is_reported(self, delivery: Delivery) -> Bools:
+        """Mark the named files whose rows this run judges: new ones, and all in a recount."""
+        is_reported = np.arange(len(self._ledger.sources)) >= self._first_new_source
+        is_reported[delivery.repeated] |= self._must_recount
+        return is_reported
+
     def _result(self, delivery: Delivery, tally: Tally) -> FlowsResult:
-        new = self._ledger.sources[self._first_new_source :]
+        new = self._ledger.sources[self._is_reported(delivery)]
         used, dropped = split_verdicts(dict(zip(VERDICT_NAMES, tally.new_verdicts, strict=True)))
         dropped |= _unreadable(new)
-        repeated = int(self._ledger.sources["rows"].to_numpy()[delivery.repeated].sum())
-        if repeated:
+        rows = self._ledger.sources["rows"].to_numpy()
+        rows_read = int(rows[self._first_new_source :].sum() + rows[delivery.repeated].sum())
+        if repeated := rows_read - int(new["rows"].sum()):
             dropped["already_loaded"] = repeated
         coverage = None
         if tally.fed_s:
@@ -146,9 +152,14 @@ class Update:
                 "These fixes are too few or too far apart to watch the roads. They say where "
                 "people are; finding closures takes a fix every minute or two from many vehicles."
             )
-        rows_read = int(new["rows"].sum()) + repeated
         return FlowsResult(
-            self._engine.name, len(new), len(delivery.repeated), rows_read, used, dropped, coverage
+            self._engine.name,
+            len(delivery.new),
+            len(delivery.repeated),
+            rows_read,
+            used,
+            dropped,
+            coverage,
         )
 
 

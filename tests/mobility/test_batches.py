@@ -127,11 +127,12 @@ def test_what_is_known_at_a_slots_end_needs_no_later_fix(town, seed):
 @pytest.mark.parametrize("deleted", [["flows"], ["trajectories"], ["flows", "trajectories"]])
 def test_deleted_folders_are_rebuilt(town, deleted):
     file, workspace = town.save(town.traffic(4, devices=3)), town.workspace()
-    feed(file, workspace)
+    first = feed(file, workspace)
     original = shutil.copytree(workspace, town.folder / "original")
     for folder in deleted:
         shutil.rmtree(workspace / folder)
-    feed(file, workspace)
+    again = feed(file, workspace)
+    assert (again.rows_used, again.rows_dropped) == (first.rows_used, first.rows_dropped)
     town.assert_same(original, workspace)
 
 
