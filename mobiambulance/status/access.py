@@ -81,7 +81,7 @@ def hospital_access(
         return np.asarray((cost_s / 2 + rest_s)[either_way(network, street)].min(axis=0))
 
     times = places[["latitude", "longitude", "population"]].assign(
-        street_closed=conditions.closed[either_way(network, street)].all(axis=0),
+        street_closed=np.asarray(conditions.closed[either_way(network, street)].all(axis=0)),
         normal_time_s=drive_s(network.travel_time_s),
         time_s=drive_s(np.where(conditions.closed, np.inf, conditions.travel_time_s)),
     )

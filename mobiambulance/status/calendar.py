@@ -57,10 +57,10 @@ class Calendar:
         start_s = edges_s[:-1]
         local_s = start_s.astype(np.int64) + utc_offsets_s(start_s, timezone)
         day, clock_s = np.divmod(local_s, DAY_S)
-        fixes = np.zeros(len(start_s), dtype=np.int64)
+        fixes: Ints = np.zeros(len(start_s), dtype=np.int64)
         if feed is not None:
             by_start = pd.Series(feed["fixes"].to_numpy(np.int64), to_seconds(feed["slot_start"]))
-            fixes = by_start.reindex(start_s, fill_value=0).to_numpy()
+            fixes = by_start.reindex(start_s, fill_value=0).to_numpy(np.int64)
         normal = _usual_fixes(fixes, day, clock_s)
         down = (fixes <= DOWN_SHARE * normal) & (normal >= LEAST_USUAL_FIXES)
         return cls(start_s, edges_s[1:], day, clock_s, fixes, normal, _held(down, fixes == 0))
@@ -81,7 +81,7 @@ class Calendar:
         if chosen is not None:
             return [other for other in chosen if other != day]
         recent = np.arange(day - RECENT_DAYS, day)
-        volume = np.array([self.fixes[self.slots_of(other)].sum() for other in recent])
+        volume = np.array([self.fixes[self.slots_of(other)].sum() for other in recent.tolist()])
         full = volume > 0
         for weekend in (False, True):
             alike = full & (is_weekend(recent) == weekend)
@@ -97,7 +97,7 @@ def _usual_fixes(fixes: Ints, day: Ints, clock_s: Ints) -> Floats:
     table[day - day[0], column] = fixes
     table[np.nansum(table, axis=1) == 0] = np.nan
     usual = pd.DataFrame(table).rolling(RECENT_DAYS, min_periods=1).median().shift().fillna(0)
-    return usual.to_numpy()[day - day[0], column]
+    return np.asarray(usual.to_numpy()[day - day[0], column])
 
 
 def _held(down: Bools, empty: Bools) -> Bools:

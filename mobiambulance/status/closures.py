@@ -66,4 +66,4 @@ class Closures:
     def change_times_s(self) -> Floats:
         """The times at which something closes or reopens, in order."""
         times_s = np.union1d(self.start_s, self.end_s)
-        return times_s[np.isfinite(times_s)]
+        return np.asarray(times_s[np.isfinite(times_s)])

@@ -46,24 +46,17 @@ class EvidenceDetector:
         self._weekend = is_weekend(calendar.day[self._slots]).astype(np.int64)
         self._hour = calendar.clock_s[self._slots] // 3600
         self._normal = NormalFlow.fit(traffic, _PASSAGES, normal_days)
-        passed = traffic.in_slots(_PASSAGES, self._slots)
-        expected = self._normal.expected(self._weekend, self._hour, passed)
-        expected *= hazards.areas.activity(passed, expected, calendar.end_s[self._slots])
-        # A vehicle that turns back on one segment speaks of the next along its street.
-        before = hazards.strokes.previous
-        turned_back = traffic.in_slots("turned_back", self._slots)[:, before] * (before >= 0)
-        sighted = traffic.in_slots("observed_vehicles", self._slots)
-        self._totals = Totals(*map(_running, (expected, passed, sighted, turned_back)))
-        self._usual_turn_backs = traffic.total("turned_back", normal_days)[before] / (
-            traffic.total(_PASSAGES, normal_days) + 1
-        )
+        usual = traffic.total(_PASSAGES, normal_days)
         turns, vehicles = traffic.turns(normal_days), traffic.total("vehicles", normal_days)
-        watched = traffic.total(_PASSAGES, normal_days) >= WATCHED_PER_DAY * len(normal_days)
         self._habits = Habits(
             Routes.of(turns, vehicles),
             hazards.strokes.through_share(turns, vehicles),
-            float(hazards.network.length_m[watched].sum() / 1000),
+            hazards.network.length_m[usual >= WATCHED_PER_DAY * len(normal_days)].sum() / 1000,
         )
+        self._usual_turn_backs = self._ahead(traffic.total("turned_back", normal_days)) / (
+            usual + 1
+        )
+        self._totals = self._count(traffic)
 
     def judge(self, slot: int) -> Verdict:
         row = int(np.searchsorted(self._slots, slot))
@@ -77,6 +70,23 @@ class EvidenceDetector:
             passed[:, row + 1] - passed[:, row],
             expected[:, row + 1] - expected[:, row],
         )
+
+    def _count(self, traffic: Traffic) -> Totals:
+        passed, end_s = traffic.in_slots(_PASSAGES, self._slots), self._calendar.end_s[self._slots]
+        expected = self._normal.expected(self._weekend, self._hour, passed)
+        expected *= self._hazards.areas.activity(passed, expected, end_s)
+        return Totals(
+            _running(expected),
+            _running(passed),
+            _running(traffic.in_slots("observed_vehicles", self._slots)),
+            _running(passed @ self._habits.routes.onward.astype(np.float32)),
+            _running(self._ahead(traffic.in_slots("turned_back", self._slots))),
+        )
+
+    def _ahead(self, turned_back: Floats) -> Floats:
+        """A vehicle that turns back on one segment speaks of the next along its street."""
+        before = self._hazards.strokes.previous
+        return np.asarray(turned_back[..., before] * (before >= 0))
 
 
 def _running(rows: Floats) -> Floats:

@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Export:
+class ExportResult:
     """What `export_status` wrote. `as_of` is the end of the slot that the verdicts are from."""
 
     out: str
@@ -76,7 +76,7 @@ def export_status(
     only_closed: bool = False,
     add_backs: bool = False,
     sumo_net: PathLike | None = None,
-) -> Export:
+) -> ExportResult:
     """Write the roads' conditions at a time to a file, whole or not at all.
 
     Parameters
@@ -110,7 +110,7 @@ def export_status(
             with atomic_path(sumo_net) as net_aside:
                 write_network(conditions.network, net_aside)
     zone, as_of_s = opened.timezone, conditions.as_of_s
-    return Export(
+    return ExportResult(
         str(out),
         format,
         format_time(parse_time(at, zone), zone),

@@ -78,16 +78,18 @@ class Hazards:
         """
         routes = habits.routes
         silent, alarm = self._silence(evidence, onset_hours, habits)
+        best = evidence.max(axis=1)
+        quiet = np.where(silent > 0.01, np.maximum(silent, -np.expm1(-best)), 0)
         if known.any():
-            unexplained = np.where(known, 0, 1 - routes.shadow(known * 1.0, silent))
+            unexplained = np.where(known, 0, 1 - routes.shadow(known * 1.0, quiet))
             evidence = np.minimum(evidence, evidence * unexplained[:, None], dtype=np.float32)
         in_area = self._in_area(evidence, onset_hours, habits, alarm)
 
         cause = np.maximum(in_area, known)
-        explained = np.maximum(routes.shadow(cause, silent) - cause, 0) / (1 + 1e-9 - cause)
+        shaded = np.maximum(routes.shadow(cause, quiet) - cause, 0) / (1 + 1e-9 - cause)
         # Nobody starts or ends a trip on a motorway, so a silent one tells little of where it is
         # cut. A silent street with no cause in reach is taken as closed along its length.
-        explained = routes.explain_by_fewest(self._motorway & (cause < 0.5), silent, explained)
+        explained = routes.explain_by_fewest(self._motorway & (cause < 0.5), silent, shaded)
         fading = np.exp(-self.network.length_m / RAGGED_EDGE_M)
         at_edge = routes.shadow(in_area, silent * fading) * np.sqrt(fading)
         on_its_own = silent * np.maximum(1 - (1 - CLOSED_IN_SHADOW) * explained, at_edge)
@@ -96,7 +98,7 @@ class Hazards:
         # Service roads include the approaches to hospitals: only their own silence closes them.
         ceiling = np.where(self._service, np.maximum(silent, CLOSED_ABOVE), 1)
         probability = np.minimum(probability, ceiling)
-        has_say = np.maximum(evidence.max(axis=1), 2 * silent) > 1
+        has_say = (best > 1) | (silent > 0.5)
         return probability, np.where(has_say, CLOSED_ABOVE, CLOSED_UNWATCHED_ABOVE)
 
     def _silence(

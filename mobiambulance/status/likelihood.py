@@ -21,6 +21,8 @@ SIGHTING_NATS = 1.5
 """A passage with a fix on the segment itself is this much less likely to be an error."""
 DAY_SHAPE = 6.0
 """The gamma shape of a road's flow from day to day: a spread of 40%."""
+TURN_SHAPE = 25.0
+"""The same for the share of the vehicles at a junction that take a road, which varies less."""
 TURN_BACK_SHARE = 0.1
 """The share of a closed road's traffic that, at half of all closures, comes up and turns back."""
 STRAY_TURN_BACKS = 0.05
@@ -29,11 +31,15 @@ _PLENTY = 10
 
 
 class Totals(NamedTuple):
-    """Running totals, with a row for each segment and a column for each slot's edge."""
+    """Running totals, with a row for each segment and a column for each slot's edge.
+
+    `came_up` counts the vehicles on the segments before that would normally have driven on to it.
+    """
 
     expected: Floats
     passed: Floats
     sighted: Floats
+    came_up: Floats
     turned_back: Floats
 
 
@@ -47,15 +53,20 @@ def closure_evidence(
     each expectation rests on, and `usual_turn_backs` the U-turns before it for each passage.
     """
     evidence = np.zeros((len(probes), len(onsets)), dtype=np.float32)
-    expected, passed, sighted, turned_back = totals
+    expected, passed, sighted, came_up, turned_back = totals
     for segment in range(len(probes)):
         if expected[segment, now] == 0 and passed[segment, now] == 0:
             continue
         shape = 1 / (1 / DAY_SHAPE + 1 / (probes[segment] + 1))
+        turn_shape = 1 / (1 / TURN_SHAPE + 1 / (probes[segment] + 1))
         for column in range(len(onsets)):
             onset = onsets[column]
             due = expected[segment, now] - expected[segment, onset]
-            nats = _passage_nats(due, passed[segment, now] - passed[segment, onset], shape)
+            count = passed[segment, now] - passed[segment, onset]
+            nats = _passage_nats(due, count, shape)
+            if nats > 1:
+                turned_off = min(came_up[segment, now] - came_up[segment, onset], due)
+                nats = max(nats, _passage_nats(turned_off, count, turn_shape))
             nats -= SIGHTING_NATS * (sighted[segment, now] - sighted[segment, onset])
             turns = turned_back[segment, now] - turned_back[segment, onset]
             if turns > 0 and nats > 0:

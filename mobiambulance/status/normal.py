@@ -75,7 +75,7 @@ def _hours(traffic: Traffic, day: int) -> Ints:
 
 def _hourly(traffic: Traffic, measure: str, day: int) -> sparse.csr_array:
     into_hours = sparse.csr_array(np.arange(24)[:, None] == _hours(traffic, day), dtype=np.float32)
-    return into_hours @ traffic.on_day(measure, day)
+    return sparse.csr_array(into_hours @ traffic.on_day(measure, day))
 
 
 def _profile(counts: Floats, activity: Floats) -> tuple[Floats, Floats]:
@@ -90,14 +90,14 @@ def _profile(counts: Floats, activity: Floats) -> tuple[Floats, Floats]:
 
 
 def _cap_events(counts: Floats, activity: Floats) -> None:
-    """Cut each hour's count down to what the other days make plausible, so no concert counts."""
+    """Cut counts down, in place, to what the other days make plausible: a concert is not normal."""
     for _ in range(2):  # the second pass catches events that hid one another
         total = counts.sum(axis=0)
         for day, moving in zip(counts, activity, strict=True):
             others = total - day
             usual = _profile(others, activity.sum(axis=0) - moving)[0] * moving
             np.minimum(day, usual + 3 * np.sqrt(usual) + 1, out=day)
-            total = others + day
+            total, moving[:] = others + day, day.sum(axis=1, keepdims=True)
 
 
 class Areas:

@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Status:
+class StatusResult:
     """The result of `build_status`.
 
     Attributes
@@ -66,8 +66,8 @@ class Status:
     @property
     def closed_km_hours(self) -> float:
         """Closed length times time, over the window's slots."""
-        hours = (self.slots["slot_end"] - self.slots["slot_start"]) / pd.Timedelta(hours=1)
-        return float(self.slots["closed_km"] @ hours)
+        hours = (to_seconds(self.slots["slot_end"]) - to_seconds(self.slots["slot_start"])) / 3600
+        return float(self.slots["closed_km"].to_numpy() @ hours)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a summary; lengths are those at the window's end, and count each direction."""
@@ -106,7 +106,7 @@ def feed_outages(slots: pd.DataFrame) -> list[tuple[pd.Timestamp, pd.Timestamp]]
 
 def summarise(
     workspace: Workspace, window: Window, settings: Settings, homes: pd.DataFrame | None
-) -> Status:
+) -> StatusResult:
     """Describe the window that has just been stored, and log its warnings."""
     network, end_s = window.network, float(window.calendar.end_s[window.slots[-1]])
     slots = store.read_slots(workspace)[-len(window.slots) :].reset_index(drop=True)
@@ -119,7 +119,7 @@ def summarise(
     for warning in warnings:
         logger.warning("%s", warning)
     conditions = store.conditions_at(workspace, network, end_s)
-    return Status(
+    return StatusResult(
         window.method,
         workspace.timezone,
         tuple(map(day_date, window.normal_days())),

@@ -7,6 +7,7 @@ segment's vehicles that would have met another, further on or earlier.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -61,7 +62,7 @@ class Routes:
         left, is_silent = 1 - explained[rows], silent[rows] > 0.5
         if not is_silent.any():
             return explained
-        chains = [
+        chains: list[Any] = [
             splu((sparse.eye_array(len(rows)) - turns[rows][:, rows]).tocsc())
             for turns in (self.onward, self.backward)
         ]

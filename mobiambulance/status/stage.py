@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mobiambulance import __version__
+from mobiambulance.arrays import Floats
 from mobiambulance.errors import InputError
 from mobiambulance.io.tables import TableSource
 from mobiambulance.io.times import parse_time, to_seconds, to_timestamps
@@ -25,7 +26,7 @@ from mobiambulance.status.calendar import DAY_S, day_date
 from mobiambulance.status.evidence import WATCHED_PER_DAY
 from mobiambulance.status.known import ClosuresSource, read_closures
 from mobiambulance.status.records import Ledger, inferred_rows
-from mobiambulance.status.result import Status, summarise
+from mobiambulance.status.result import StatusResult, summarise
 from mobiambulance.status.settings import Settings, parse_days
 from mobiambulance.status.threshold import PAPER_GAMMA_VPH
 from mobiambulance.status.window import Window, open_window
@@ -53,7 +54,7 @@ def build_status(
     known: ClosuresSource | None = None,
     population: TableSource | None = None,
     restart: bool = False,
-) -> Status:
+) -> StatusResult:
     """Judge every road in each slot that ends after `start` and by `end`, and store the result.
 
     A verdict uses nothing observed after its slot. A window that overlaps or follows the stored
@@ -233,7 +234,7 @@ def _known_table(window: Window) -> pd.DataFrame:
 
 
 def _watch_table(window: Window) -> pd.DataFrame:
-    vehicles = np.zeros(window.network.segment_count)
+    vehicles: Floats = np.zeros(window.network.segment_count)
     if window.inference:
         vehicles = window.inference.normal_vehicles_per_day(window.days()[-1])
     return pd.DataFrame(

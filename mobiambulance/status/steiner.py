@@ -72,7 +72,7 @@ def _exact(graph: sparse.csr_array, price: Floats) -> Bools:
         bounds=Bounds(0, np.concatenate([np.ones(len(price)), flows + units])),
         options={"mip_rel_gap": 0.0},
     )
-    return np.asarray(solution.x[: len(price)] > 0.5)
+    return np.asarray(solution.x)[: len(price)] > 0.5
 
 
 def _greedy(graph: sparse.csr_array, price: Floats) -> Bools:

@@ -95,7 +95,8 @@ def _straight_before(network: Network) -> Ints:
     merit = alignment + (network.highway[tails] == network.highway[heads])
     best_first = np.flatnonzero(straight)[np.argsort(-merit[straight], kind="stable")]
     tails, heads = tails[best_first], heads[best_first]
-    mutual = np.intersect1d(*(np.unique(ends, return_index=True)[1] for ends in (tails, heads)))
+    best_out, best_in = (np.unique(ends, return_index=True)[1] for ends in (tails, heads))
+    mutual = np.intersect1d(best_out, best_in)
     previous = np.full(network.segment_count, -1)
     previous[heads[mutual]] = tails[mutual]
     return previous

@@ -7,6 +7,7 @@ walk costs the same from every start, so the paper's loop over starts is left ou
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -62,7 +63,7 @@ class _Arcs:
         self.tails, self.heads = ends[: len(tails)], ends[len(tails) :]
         self.cost = np.maximum(cost, LEAST_COST)
         self.node_count = len(nodes)
-        self.balance = incidence(self.tails, self.heads, self.node_count)
+        self.balance: Any = incidence(self.tails, self.heads, self.node_count)
         if connected_components(self._matrix(np.arange(len(cost))), connection="strong")[0] > 1:
             raise InputError("A covering walk needs a strongly connected graph; pass its core.")
 
@@ -88,7 +89,7 @@ class _Arcs:
         demand[first_node[labels > 0]] = 1
         demand[first_node[labels == 0]] = -piece.max()
         each, none = sparse.eye_array(len(self.cost)), np.zeros(len(self.cost))
-        rows = [[self.balance, None], [None, self.balance], [-piece.max() * each, each]]
+        rows: Any = [[self.balance, None], [None, self.balance], [-piece.max() * each, each]]
         level = np.concatenate([np.zeros(self.node_count), demand])
         solution = milp(
             np.concatenate([self.cost, none]),
@@ -99,7 +100,7 @@ class _Arcs:
             bounds=Bounds(np.concatenate([required, none]), np.inf),
             options={"mip_rel_gap": 0.0},
         )
-        return np.asarray(np.rint(solution.x[: len(self.cost)]), dtype=np.int64)
+        return np.asarray(np.rint(np.asarray(solution.x)[: len(self.cost)]), dtype=np.int64)
 
     def joining(self, required: Bools) -> Bools:
         """Return arcs that join the pieces when direction is ignored (Mehlhorn, 1988)."""
@@ -122,7 +123,7 @@ class _Arcs:
         joined = np.zeros_like(required)
         joined[links] = np.asarray(tree[near[links], far[links]]).ravel() > 0
         on_path = np.zeros(self.node_count, dtype=bool)
-        front = np.union1d(self.tails[joined], self.heads[joined])
+        front: Ints = np.union1d(self.tails[joined], self.heads[joined])
         while len(front := front[parent[front] >= 0]):
             on_path[front] = True
             front = parent[front]
@@ -133,7 +134,7 @@ class _Arcs:
     def circuit(self, passes: Ints) -> Ints:
         """Put balanced, connected passes in driving order."""
         arcs = np.repeat(np.arange(len(passes)), passes)
-        walk: nx.MultiDiGraph[int] = nx.MultiDiGraph()
+        walk: Any = nx.MultiDiGraph()
         walk.add_edges_from(
             zip(self.tails[arcs].tolist(), self.heads[arcs].tolist(), range(len(arcs)), strict=True)
         )
@@ -149,4 +150,4 @@ def _cheapest_of_each(tails: Ints, heads: Ints, cost: Floats) -> Ints:
     order = np.argsort(cost, kind="stable")
     order = order[tails[order] != heads[order]]
     pairs = np.sort(np.column_stack([tails[order], heads[order]]), axis=1)
-    return order[np.unique(pairs, axis=0, return_index=True)[1]]
+    return np.asarray(order[np.unique(pairs, axis=0, return_index=True)[1]])
