@@ -151,7 +151,7 @@ class Navigator:
             return np.asarray(np.isfinite(times_s[0]))
 
         found = reached(destinations, False)
-        if len(missed := np.flatnonzero(~found)):
+        if missed := np.flatnonzero(~found).tolist():
             found[missed] = reached([destinations[index] for index in missed], True)
         return found
 

@@ -207,7 +207,8 @@ def _units(
     in_closure = [row for row, spot in enumerate(positions) if spot and closed[spot.segment]]
     if in_closure and (is_open := network.core & ~closed).any():
         # At the edge of a closure, an ambulance is far likelier to be on the open road.
-        snap = network.snap(*fleet.iloc[in_closure][["longitude", "latitude"]].T.values, is_open)
+        doubted = fleet.iloc[in_closure]
+        snap = network.snap(doubted["longitude"], doubted["latitude"], is_open)
         for index in np.flatnonzero(snap.distance_m <= _SAME_SPOT_M):
             spot = Position(int(snap.segment[index]), float(snap.offset_m[index]))
             positions[in_closure[index]] = spot

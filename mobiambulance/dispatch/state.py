@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from mobiambulance.dispatch.places import Place, Position
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
 
     from mobiambulance.dispatch.city import City
     from mobiambulance.dispatch.demand import Demand
@@ -211,7 +211,7 @@ class Policy(ABC):
     round_s: float | None = None
 
     @abstractmethod
-    def decide(self, state: State) -> Sequence[Order]:
+    def decide(self, state: State) -> Iterable[Order]:
         """Return orders for the ambulances whose plans should change."""
 
     def place_fleet(self, state: State) -> Sequence[Position]:

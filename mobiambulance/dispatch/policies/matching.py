@@ -12,6 +12,20 @@ import numpy as np
 from mobiambulance.arrays import Bools, Floats
 from mobiambulance.dispatch.state import Position, Request, State, Status, Unit
 
+EXHAUSTIVE_PAIRS = 40_000
+"""A one-off plan with no more pairs than this looks at every one."""
+
+
+def delay_s(unit: Unit, time_s: float) -> float:
+    """Return how long ``unit`` is expected to stay at its present scene or handover."""
+    is_held = unit.status is Status.ON_SCENE or unit.status is Status.HANDOVER
+    return max(unit.due_s - time_s, 0.0) if is_held else 0.0
+
+
+def room(unit: Unit) -> int:
+    """Return the free places that ``unit`` will have when it can next move."""
+    return unit.capacity if unit.status is Status.HANDOVER else unit.capacity - unit.on_board
+
 
 @dataclass(eq=False, slots=True)
 class Tour:
@@ -27,9 +41,7 @@ class Tour:
     @classmethod
     def of(cls, unit: Unit, time_s: float) -> Tour:
         """Return the empty tour that starts when ``unit`` can next move."""
-        held = unit.status is Status.ON_SCENE or unit.status is Status.HANDOVER
-        places = unit.capacity if unit.status is Status.HANDOVER else unit.free_places
-        return cls(unit, unit.position, max(unit.due_s - time_s, 0.0) if held else 0.0, places)
+        return cls(unit, unit.position, delay_s(unit, time_s), room(unit))
 
     @property
     def request_ids(self) -> tuple[str, ...]:
@@ -47,8 +59,10 @@ Matcher = Callable[[Sequence[Tour], Sequence[Request], Floats], Iterable[tuple[i
 """Chooses ``(tour, party)`` pairs, given the travel times (infinite where not allowed)."""
 
 
-def into_parties(requests: Iterable[Request], units: Sequence[Unit]) -> list[Request]:
+def into_parties(requests: Sequence[Request], units: Sequence[Unit]) -> list[Request]:
     """Split each request that no one ambulance could carry, to suit the largest ones."""
+    if all(request.patients == 1 for request in requests):
+        return list(requests)
     sizes = sorted((unit.capacity for unit in units if unit.capacity > 0), reverse=True)
     parties = []
     for request in requests:
@@ -65,8 +79,8 @@ def into_parties(requests: Iterable[Request], units: Sequence[Unit]) -> list[Req
 def uncovered(requests: Iterable[Request], units: Iterable[Unit]) -> list[Request]:
     """Return the requests less the patients that ``units`` are already on their way to take."""
     waiting = {request.request_id: request for request in requests}
-    for unit in units:
-        places = unit.capacity if unit.status is Status.HANDOVER else unit.free_places
+    for unit in (unit for unit in units if unit.request_ids):
+        places = room(unit)
         for request_id in unit.request_ids:
             if (request := waiting.get(request_id)) is None:
                 continue
@@ -76,12 +90,6 @@ def uncovered(requests: Iterable[Request], units: Iterable[Unit]) -> list[Reques
                 waiting[request_id] = replace(request, patients=request.patients - places)
             places = max(places - request.patients, 0)
     return list(waiting.values())
-
-
-def slack_s(tours: Sequence[Tour], parties: Sequence[Request], time_s: float) -> Floats:
-    """Return how long each tour has to reach each party."""
-    deadline_s = np.array([party.deadline_s for party in parties])
-    return deadline_s - time_s - np.array([tour.delay_s for tour in tours])[:, None]
 
 
 def allowed(tours: Sequence[Tour], parties: Sequence[Request]) -> Bools:

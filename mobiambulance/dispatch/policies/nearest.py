@@ -9,11 +9,11 @@ import numpy as np
 
 from mobiambulance.arrays import Floats
 from mobiambulance.dispatch.policies.matching import (
+    EXHAUSTIVE_PAIRS,
     Tour,
     extend_tours,
     fill_tours,
     into_parties,
-    slack_s,
     uncovered,
 )
 from mobiambulance.dispatch.state import Order, Policy, Position, Request, State, Status, Unit
@@ -75,7 +75,9 @@ class Nearest(Policy):
         parties = into_parties(uncovered(state.requests, state.units), state.units)
         match = partial(self._match, state.time_s)
         width = _SEARCH_WIDTH
-        if self.queue == "oldest" or len(tours) * len(parties) <= 2500 * state.one_off:
+        if self.queue == "oldest" or (
+            state.one_off and len(tours) * len(parties) <= EXHAUSTIVE_PAIRS
+        ):
             width = max(len(tours), len(parties))
         plan = fill_tours if state.one_off and self.pooling else extend_tours
         for priority in sorted({party.priority for party in parties}):
@@ -86,10 +88,10 @@ class Nearest(Policy):
     def _match(
         self, time_s: float, tours: Sequence[Tour], parties: Sequence[Request], times_s: Floats
     ) -> Iterator[tuple[int, int]]:
-        rows, columns = np.nonzero(
-            np.isfinite(times_s) & (times_s <= slack_s(tours, parties, time_s))
-        )
-        arrival_s = times_s[rows, columns] + np.array([tour.delay_s for tour in tours])[rows]
+        arrivals_s = times_s + np.array([tour.delay_s for tour in tours])[:, None]
+        left_s = np.array([party.deadline_s - time_s for party in parties])
+        rows, columns = np.nonzero(np.isfinite(arrivals_s) & (arrivals_s <= left_s))
+        arrival_s = arrivals_s[rows, columns]
         order = np.lexsort((arrival_s, columns) if self.queue == "oldest" else (columns, arrival_s))
         busy, answered = set(), set()
         for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):

@@ -68,9 +68,10 @@ def allot(sample: Sample, fleet: int, risk: float) -> Allotment:
         needed = np.ceil((1.0 - risk) * answered(last, False) - 1e-9)
     # The relaxation gives a lower bound on δ that is nearly always attained.
     index = bisect_left(range(last), True, key=lambda at: answered(at, False) >= needed)
-    if answered(index, True) < needed:
-        index = bisect_left(range(last), True, index, key=lambda at: answered(at, True) >= needed)
     best = _solve(sample, fleet, bounds_s[index], True, prefer_quick=True)
+    if best.answered < needed:
+        index = bisect_left(range(last), True, index, key=lambda at: answered(at, True) >= needed)
+        best = _solve(sample, fleet, bounds_s[index], True, prefer_quick=True)
     nearest = sample.response_s.argmin(axis=0)[np.isfinite(sample.response_s).any(axis=0)]
     load = np.bincount(nearest, minlength=len(best.ambulances))
     for _ in range(fleet - int(best.ambulances.sum())):
@@ -123,7 +124,7 @@ def _constraints(sample: Sample, fleet: int, base: Ints, call: Ints) -> LinearCo
         (len(pair) + call, answer, 1.0),
         (np.full(bases, len(pair) + calls), np.arange(bases), 1.0),
     ]
-    rows, columns = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))  # type: ignore[misc]
+    rows, columns = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))
     values = np.concatenate([np.full(len(row), value) for row, _, value in entries])
     matrix = coo_array((values, (rows, columns)), (len(pair) + calls + 1, bases + 2 * len(pair)))
     sizes = [len(pair), calls, 1]

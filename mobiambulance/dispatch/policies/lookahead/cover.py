@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mobiambulance.arrays import Floats
+from mobiambulance.arrays import Bools, Floats
 from mobiambulance.compiled import kernel
 from mobiambulance.dispatch.city import City
 from mobiambulance.dispatch.state import Order, Position, Request, State, Status, Unit
 
-_REFRESH_S = 900.0
+_REFRESH_S = 1800.0
 _PRIOR_CALLS = 30.0
 """The forecast counts as much as this many calls seen."""
 _MEMORY_S = 4 * 3600.0
@@ -22,8 +22,6 @@ _MOVE_COST = 0.005
 _LEAST_GAIN_S = 0.5
 _CANDIDATES = 6
 _MOVES = 2
-_CURRENT = 0.5
-_STAY = 1.0
 
 
 class Cover:
@@ -71,19 +69,19 @@ class Cover:
         self._survey(state)
         demand = self._demand(state)
         rows_s = self._rows_s(state, idle)
-        stay_s = _STAY * max(len(idle) / max(calls_per_s, 1e-6), 300.0)
+        stay_s = max(len(idle) / max(calls_per_s, 1e-6), 300.0)
         orders = {}
         for index, unit in enumerate(idle):
             if unit.post is None:
                 post = self._relocate(state, unit, index, rows_s, demand, stay_s)
                 orders[index] = Order(unit.unit_id, post=post or unit.position)
         for _ in range(_MOVES):
-            index = self._best_mover(idle, rows_s, demand, stay_s)
-            if index is None:
+            mover = self._best_mover(idle, rows_s, demand, stay_s)
+            if mover is None:
                 break
-            if not (post := self._relocate(state, idle[index], index, rows_s, demand, stay_s)):
+            if not (post := self._relocate(state, idle[mover], mover, rows_s, demand, stay_s)):
                 break
-            orders[index] = Order(idle[index].unit_id, post=post)
+            orders[mover] = Order(idle[mover].unit_id, post=post)
         return list(orders.values())
 
     def _rows_s(self, state: State, idle: Sequence[Unit]) -> Floats:
@@ -92,7 +90,8 @@ class Cover:
         segments = [(unit.post or unit.position).segment for unit in idle]
         segments += [unit.position.segment for unit in soon]
         delay_s = [0.0] * len(idle) + [max(unit.due_s - state.time_s, 0.0) for unit in soon]
-        return self._times_s[self._zones.of_segment[segments]] + np.array(delay_s)[:, None]
+        rows_s: Floats = self._times_s[self._zones.of_segment[segments]]
+        return np.asarray(rows_s + np.array(delay_s)[:, None])
 
     def _gains_s(
         self,
@@ -138,12 +137,12 @@ class Cover:
         rows_s[index] = self._times_s[post]
         return self._posts[post]
 
-    def _is_safe(self, state: State) -> Floats:
+    def _is_safe(self, state: State) -> Bools:
         return state.roads.risk[[post.segment for post in self._posts]] < 0.25
 
     def _demand(self, state: State) -> Floats:
         if self._forecast[0] is not state.demand:
-            expected = (1 - _CURRENT) * state.demand.usual + _CURRENT * state.demand.current
+            expected = (state.demand.usual + state.demand.current) / 2
             self._forecast = (state.demand, self._zones.total(expected))
         demand = _PRIOR_CALLS * self._forecast[1] + self._zones.smooth(self._calls)
         return np.asarray(demand / demand.sum())

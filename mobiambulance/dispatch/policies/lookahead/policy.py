@@ -11,24 +11,36 @@ from mobiambulance.dispatch.knowledge import RoadKnowledge
 from mobiambulance.dispatch.policies.calls import CallLog
 from mobiambulance.dispatch.policies.lookahead.cover import Cover
 from mobiambulance.dispatch.policies.lookahead.hedging import Hedge
+from mobiambulance.dispatch.policies.lookahead.neighbourhood import neighbourhood
 from mobiambulance.dispatch.policies.lookahead.tours import improve_tours
-from mobiambulance.dispatch.policies.lookahead.worth import PRIORITY_RATIO, Worth
+from mobiambulance.dispatch.policies.lookahead.urgency import Urgency
+from mobiambulance.dispatch.policies.lookahead.worth import Worth
 from mobiambulance.dispatch.policies.matching import (
+    EXHAUSTIVE_PAIRS,
     Tour,
     extend_tours,
     fill_tours,
     into_parties,
+    room,
     uncovered,
 )
-from mobiambulance.dispatch.state import Event, Order, Policy, Position, Request, State, Status
+from mobiambulance.dispatch.state import (
+    Event,
+    Order,
+    Policy,
+    Position,
+    Request,
+    State,
+    Status,
+    Unit,
+)
 
 _SEARCH_WIDTH = 5
-_BUSY_RADIUS_S = 300.0
 _ONE_OFF_WIDTH = 24
-_EXHAUSTIVE_PAIRS = 40_000
-_FEW_REQUESTS = 10
-_NEIGHBOURS = 6
-_PRIORITY_LEVELS = 4
+_BUSY_RADIUS_S = 360.0
+"""When calls queue, only an ambulance that finds nobody this near looks farther."""
+_FEW_REQUESTS = 6
+_QUEUE_OF_FULL_PRESSURE = 5
 
 
 class Lookahead(Policy):
@@ -67,11 +79,8 @@ class Lookahead(Policy):
         self._calls = CallLog()
         self._cover: Cover | None = None
         self._hedge: Hedge | None = None
-        self._weight_of: dict[int, float] = {}
-        self._carried: dict[str, int] = {}
-        self._hospital_s: dict[str, float] = {}
-        self._bound_for: dict[str, int] = {}
-        self._last_seen: dict[str, tuple[Status, tuple[str, ...]]] = {}
+        self._urgency = Urgency()
+        self._unemployed: set[tuple[str, Status]] = set()
 
     def place_fleet(self, state: State) -> Sequence[Position]:
         if not self.reposition:
@@ -86,26 +95,21 @@ class Lookahead(Policy):
 
     def decide(self, state: State) -> list[Order]:
         new = self._calls.record(state)
-        self._rank_priorities(new)
-        if not state.one_off:
-            for request in new:
-                self._hospital_s[request.request_id] = min(
-                    state.navigator.nearest_hospital(request.position)[1], 1800.0
-                )
+        self._urgency.observe(new, state.units)
         tours = self._assign(state, new) if state.requests else []
-        orders = {
-            tour.unit.unit_id: Order(tour.unit.unit_id, tour.request_ids)
+        self._urgency.sent(tours)
+        orders = [
+            Order(tour.unit.unit_id, tour.request_ids)
             for tour in tours
             if tour.request_ids != tour.unit.request_ids
-        }
-        self._remember(state, tours, orders)
+        ]
         if self.reposition:
-            cover = self._cover_of(state)
+            cover, sent = self._cover_of(state), {order.unit_id for order in orders}
             cover.learn(state.time_s, new)
-            idle = [u for u in state.units if u.status is Status.IDLE and u.unit_id not in orders]
-            calls_per_s = self._calls.patients_per_hour(state) / 3600.0
-            return [*orders.values(), *cover.moves(state, idle, calls_per_s)]
-        return list(orders.values())
+            idle = [u for u in state.units if u.status is Status.IDLE and u.unit_id not in sent]
+            if idle := [unit for unit in idle if unit.capacity]:
+                orders += cover.moves(state, idle, self._calls.patients_per_hour(state) / 3600.0)
+        return orders
 
     def _cover_of(self, state: State) -> Cover:
         self._cover = self._cover or Cover(state.city)
@@ -113,101 +117,59 @@ class Lookahead(Policy):
 
     def _assign(self, state: State, new: Sequence[Request]) -> list[Tour]:
         """Return the tours of the ambulances that were reconsidered."""
-        tours = [
-            Tour.of(unit, state.time_s)
-            for unit in state.units
-            if (self.divert or unit.status is not Status.TO_SCENE)
-            and (
-                unit.status is Status.HANDOVER
-                or unit.on_board < (unit.capacity if self.pooling else 1)
-            )
-        ]
-        requests: Sequence[Request] = state.requests
-        if len(requests) > _FEW_REQUESTS and Event.ROUND not in state.events:
-            tours, requests = self._neighbourhood(state, tours, new)
-        inside = {tour.unit.unit_id for tour in tours}
-        others = [unit for unit in state.units if unit.request_ids and unit.unit_id not in inside]
+        units, requests = self._in_question(state, new)
+        tours = [Tour.of(unit, state.time_s) for unit in units]
+        inside = {unit.unit_id for unit in units}
+        others = (unit for unit in state.units if unit.unit_id not in inside)
         parties = into_parties(uncovered(requests, others), state.units)
-        idle = sum(unit.status is Status.IDLE for unit in state.units)
-        queue = len(state.requests) - sum(unit.status is Status.TO_SCENE for unit in state.units)
-        pressure = 0.0 if state.one_off else float(np.clip((queue - idle + 2) / 5, 0.0, 1.0))
-        worth = Worth(
-            state.time_s,
-            state.city.rules.scene_s,
-            self._weight_of,
-            self._carried,
-            pressure,
-            self._hospital_s,
-        )
-        if not state.one_off:
-            radius_s = _BUSY_RADIUS_S if pressure == 1 else np.inf
-            extend_tours(state, tours, parties, worth.match, _SEARCH_WIDTH, radius_s)
-            return tours
-        is_small = len(parties) * max(len(tours), len(parties)) <= _EXHAUSTIVE_PAIRS
-        width = max(len(tours), len(parties)) if is_small else _ONE_OFF_WIDTH
-        if self.pooling:
-            fill_tours(state, tours, parties, worth.match, width)
-            improve_tours(state, tours, worth, width)
-        else:
-            extend_tours(state, tours, parties, worth.match, width)
+        worth = Worth(state.time_s, state.city.rules.scene_s, self._urgency, _pressure(state))
+        self._plan(state, tours, parties, worth)
+        self._unemployed -= {(tour.unit.unit_id, tour.unit.status) for tour in tours if tour.stops}
         return tours
 
-    def _neighbourhood(
-        self, state: State, tours: Sequence[Tour], new: Sequence[Request]
-    ) -> tuple[list[Tour], list[Request]]:
-        """Return the ambulances and requests near what has changed; rounds see to the rest."""
-        changed = [
-            index
-            for index, tour in enumerate(tours)
-            if tour.delay_s == 0
-            and self._last_seen.get(tour.unit.unit_id) != (tour.unit.status, tour.unit.request_ids)
-        ]
-        if not tours or not (changed or new):
-            return [], []
-        city, requests = state.city, state.requests
-        centres = city.rough_xy([*(tours[i].position for i in changed), *(r.position for r in new)])
+    def _in_question(
+        self, state: State, new: Sequence[Request]
+    ) -> tuple[Sequence[Unit], Sequence[Request]]:
+        """Return everyone at a round or when few are waiting; else those near what changed."""
+        units = [unit for unit in state.units if self._may_be_sent(unit)]
+        loose = [u for u in units if u.status is Status.IDLE or u.status is Status.TO_HOSPITAL]
+        freed = [unit for unit in loose if (unit.unit_id, unit.status) not in self._unemployed]
+        self._unemployed = {(unit.unit_id, unit.status) for unit in loose}
+        if len(state.requests) <= _FEW_REQUESTS or Event.ROUND in state.events:
+            return units, state.requests
+        return neighbourhood(state, units, freed, new)
 
-        def around(positions: list[Position], handicap_m: Sequence[float] | float) -> set[int]:
-            gaps = centres[:, None] - city.rough_xy(positions)
-            distance_m = np.hypot(gaps[..., 0], gaps[..., 1]) + handicap_m
-            return set(np.argsort(distance_m, kind="stable")[:, :_NEIGHBOURS].ravel().tolist())
+    def _may_be_sent(self, unit: Unit) -> bool:
+        places = room(unit)
+        if places == 0 or not (self.pooling or places == unit.capacity):
+            return False
+        return self.divert or unit.status is not Status.TO_SCENE
 
-        near = around([tour.position for tour in tours], [3.0 * tour.delay_s for tour in tours])
-        near.update(changed)
-        wanted = {requests[i].request_id for i in around([r.position for r in requests], 0.0)}
-        wanted.update(request.request_id for request in new)
-        near.update(i for i, t in enumerate(tours) if not wanted.isdisjoint(t.unit.request_ids))
-        chosen = [tours[index] for index in sorted(near)]
-        wanted.update(request_id for tour in chosen for request_id in tour.unit.request_ids)
-        return chosen, [request for request in requests if request.request_id in wanted]
+    def _plan(
+        self, state: State, tours: Sequence[Tour], parties: Sequence[Request], worth: Worth
+    ) -> None:
+        width, longer = _SEARCH_WIDTH, max(len(tours), len(parties))
+        if state.one_off:
+            width = longer if len(parties) * longer <= EXHAUSTIVE_PAIRS else _ONE_OFF_WIDTH
+        groups = [parties]
+        if width < len(parties):
+            # A narrow search could overlook an urgent patient, so each priority has its turn.
+            levels = sorted({party.priority for party in parties})
+            groups = [[party for party in parties if party.priority == level] for level in levels]
+        if state.one_off and self.pooling:
+            for group in groups:
+                fill_tours(state, tours, group, worth.match, width)
+            improve_tours(state, tours, worth, width)
+            return
+        radius_s = _BUSY_RADIUS_S if worth.pressure == 1 else np.inf
+        for group in groups:
+            free = [tour for tour in tours if not tour.stops]
+            extend_tours(state, free, group, worth.match, width, radius_s)
 
-    def _rank_priorities(self, new: Sequence[Request]) -> None:
-        if any(request.priority not in self._weight_of for request in new):
-            levels = sorted({*self._weight_of, *(request.priority for request in new)})
-            top = min(len(levels) - 1, _PRIORITY_LEVELS)
-            self._weight_of = {
-                level: PRIORITY_RATIO ** (top * (1.0 - rank / max(len(levels) - 1, 1)))
-                for rank, level in enumerate(levels)
-            }
 
-    def _remember(self, state: State, tours: Sequence[Tour], orders: dict[str, Order]) -> None:
-        """Note each ambulance's plan, and the most urgent patient it has picked up."""
-        for unit in state.units:
-            name, order = unit.unit_id, orders.get(unit.unit_id)
-            self._last_seen[name] = (unit.status, unit.request_ids)
-            if unit.on_board == 0:
-                self._carried.pop(name, None)
-            elif name in self._bound_for and not unit.request_ids:
-                priority = self._bound_for.pop(name)
-                self._carried[name] = min(self._carried.get(name, priority), priority)
-            if (
-                order
-                and order.request_ids
-                and unit.status in (Status.IDLE, Status.TO_HOSPITAL, Status.TO_SCENE)
-            ):
-                self._last_seen[name] = (Status.TO_SCENE, order.request_ids)
-        for tour in tours:
-            if tour.stops:
-                self._bound_for[tour.unit.unit_id] = tour.stops[0].priority
-            elif tour.unit.request_ids:
-                self._bound_for.pop(tour.unit.unit_id, None)
+def _pressure(state: State) -> float:
+    """Return 0 with two ambulances to spare, rising to 1 as requests queue."""
+    if state.one_off:
+        return 0.0
+    ready = sum(u.status is Status.IDLE or u.status is Status.TO_SCENE for u in state.units)
+    return min(max((len(state.requests) - ready + 2) / _QUEUE_OF_FULL_PRESSURE, 0.0), 1.0)

@@ -110,7 +110,7 @@ def _move(
     problem: _Problem, order: Ints, lengths: Ints, costs: Floats, unit: int, rank: int
 ) -> bool:
     """Make the first move of one stop that pays: within its tour, to another, or in exchange."""
-    stop, none = order[unit, rank], -np.int64(1)
+    stop = order[unit, rank]
     mine, theirs = order[unit].copy(), order[unit].copy()
     for other in range(len(order)):
         for at in range(lengths[other] + 1):
@@ -120,10 +120,10 @@ def _move(
             if into_s == np.inf:
                 continue
             for is_swap in range(1 + (other != unit and at < lengths[other])):
-                drop = rank if other == unit else at if is_swap else none
+                drop = rank if other == unit else at if is_swap else -1
                 their_length = _splice(order[other], lengths[other], drop, at, stop, theirs)
                 their_cost = _cost(problem, other, theirs, their_length)
-                back_at = rank if is_swap else none
+                back_at = rank if is_swap else -1
                 my_length = _splice(
                     order[unit], lengths[unit], rank, back_at, order[other, at], mine
                 )

@@ -62,7 +62,7 @@ class Weighted(Policy):
             return []
         plan = solve(self._round(state, tours, parties, spots, potential), self._seed())
         orders = []
-        for tour, count, items in zip(tours, plan.count, plan.item, strict=True):
+        for tour, count, items in zip(tours, plan.length, plan.item, strict=True):
             unit, taken = tour.unit, items[:count][::-1].tolist()
             tour.stops = [parties[item] for item in taken if item < len(parties)]
             post = spots[taken[-1] - len(parties)] if taken and not tour.stops else None

@@ -1,5 +1,8 @@
 """Maximise αN − βT over every ambulance's destination, by ruin and recreate."""
 
+# Compiled code has its own legacy generator, apart from that of NumPy.
+# ruff: noqa: NPY002
+
 from __future__ import annotations
 
 import heapq
@@ -52,7 +55,7 @@ class Plan(NamedTuple):
     """For each ambulance: its term of the objective and, last stop first, what it takes."""
 
     value: Floats
-    count: Ints
+    length: Ints
     item: Ints
     patients: Floats
 
@@ -86,7 +89,7 @@ def _respond(
         if may_end:
             value = alpha * min(room, real + potential) - beta * arrival_s
             if value > best_value and noise > 0:
-                value *= 1.0 - noise * np.random.random()  # noqa: NPY002
+                value *= 1.0 - noise * np.random.random()
             if value > best_value:
                 best, best_value = column, value
 
@@ -105,22 +108,22 @@ def _respond(
             owner[item] = unit
             count, total = count + 1, total + taken
         column = before[column]
-    plan.count[unit] = count
+    plan.length[unit] = count
     plan.value[unit] = alpha * total - beta * (delay_s + times_s[best]) if best >= 0 else 0.0
 
 
 @kernel
 def _shift(plan: Plan, unit: int, left: Floats, sign: float, owner: Ints) -> None:
     """Give back (``sign`` 1) or take again (-1) the patients of ``unit``."""
-    for stop in range(plan.count[unit]):
+    for stop in range(plan.length[unit]):
         left[plan.item[unit, stop]] += sign * plan.patients[unit, stop]
         owner[plan.item[unit, stop]] = unit if sign < 0 else -1
 
 
 @kernel
 def _copy(source: Plan, target: Plan, unit: int) -> None:
-    target.value[unit], target.count[unit] = source.value[unit], source.count[unit]
-    for stop in range(source.count[unit]):
+    target.value[unit], target.length[unit] = source.value[unit], source.length[unit]
+    for stop in range(source.length[unit]):
         target.item[unit, stop] = source.item[unit, stop]
         target.patients[unit, stop] = source.patients[unit, stop]
 
@@ -129,15 +132,15 @@ def _copy(source: Plan, target: Plan, unit: int) -> None:
 def _rivals(problem: Round, owner: Ints, group: Ints) -> int:
     """Fill ``group`` with a chain of ambulances, each holding patients near the one before."""
     units, size = len(problem.tree), 0
-    unit = np.random.randint(units)  # noqa: NPY002
-    for _ in range(np.random.randint(2, len(group) + 1)):  # noqa: NPY002
+    unit = np.random.randint(units)
+    for _ in range(np.random.randint(2, len(group) + 1)):
         is_new = True
         for member in range(size):
             is_new &= group[member] != unit
         if is_new:
             group[size], size = unit, size + 1
-        items, skip = problem.item[problem.tree[unit]], np.random.randint(_NEIGHBOURS)  # noqa: NPY002
-        rival = np.random.randint(units)  # noqa: NPY002
+        items, skip = problem.item[problem.tree[unit]], np.random.randint(_NEIGHBOURS)
+        rival = np.random.randint(units)
         for item in items:
             if item >= 0 and owner[item] >= 0 and owner[item] != unit:
                 skip -= 1
@@ -150,7 +153,7 @@ def _rivals(problem: Round, owner: Ints, group: Ints) -> int:
 
 @kernel
 def _optimise(problem: Round, plan: Plan, saved: Plan, attempts: int, seed: int) -> None:
-    np.random.seed(seed)  # noqa: NPY002
+    np.random.seed(seed)
     left, owner = problem.patients.copy(), np.full(len(problem.patients), -1)
     work = np.zeros((problem.item.shape[1] + 1, 3))
 
