@@ -18,12 +18,14 @@ from mobiambulance.dispatch.stage import plan_dispatch
 from mobiambulance.errors import InputError
 from mobiambulance.freeway.comparison.results import FreewayComparison
 from mobiambulance.freeway.comparison.stage import compare_freeway_policies
+from mobiambulance.freeway.drones.motorways import DEFAULT_SPACING_KM
 from mobiambulance.io.files import PathLike, atomic_path, existing_file
 from mobiambulance.io.inputs import read_requests
 from mobiambulance.mobility.stage import FlowsResult, build_flows
 from mobiambulance.report.score import ClosureScore
 from mobiambulance.report.stage import REPORT, Report, write_report
 from mobiambulance.roads.assembly import RoadMap
+from mobiambulance.roads.network import Network
 from mobiambulance.roads.sources import is_place, read_map
 from mobiambulance.roads.stage import Roads, build_roads, timezone_at
 from mobiambulance.simulation.results import Evaluation
@@ -53,6 +55,9 @@ _CITY = "city.osm"
 _MARKER = "SIMULATED.txt"
 _RESULTS = ("flows", "trajectories", "status", "evaluation", "freeway")
 _REPLICATIONS = 3
+# To keep the demo short on a large map, it gets one replication and sparser freeway sites.
+_LARGE_MAP_SEGMENTS = 20_000
+_MOST_FREEWAY_SITES = 60
 _STATUS_AFTER_CALLS = timedelta(hours=4)
 _FIRST_DISPATCH_AFTER = timedelta(minutes=30)
 _REPORT_BEFORE_CALLS_END = timedelta(hours=1)
@@ -127,7 +132,7 @@ def run_demo(
     with _timed("inputs", seconds):
         own_map = place or roads
         road_map, scenario = _write_inputs(folder, own_map, small, seed)
-        options = _evaluation_options(scenario, simulator, seed)
+        options = _evaluation_options(scenario, road_map.network, simulator, seed)
         study = _write_study(own_map, scenario, engine, options)
     with workspace.lock():
         with _timed("roads", seconds):
@@ -144,11 +149,13 @@ def run_demo(
             evaluation = evaluate(workspace, **options)
         with _timed("freeway", seconds):
             in_sumo = own_map is None and not small and simulator != "graph"
-            freeway = _compare_on_freeways(workspace, in_sumo, seed)
+            freeway = _compare_on_freeways(workspace, stored.network, in_sumo, seed)
         with _timed("report", seconds):
-            name = CITY_NAME if own_map is None else Path(own_map).name
+            name = CITY_NAME if own_map is None else Path(own_map).name.split(".")[0]
             at = scenario.calls_end - _REPORT_BEFORE_CALLS_END
-            report = write_report(workspace, at=at, title=f"{name} flood", note=SIMULATED)
+            report = write_report(
+                workspace, at=at, title=f"Simulated flood: {name}", note=SIMULATED
+            )
     truth = read_closures(scenario.closures, stored.network, zone).closed_at(at.timestamp())
     judged = conditions_at(workspace, stored.network, at.timestamp()).closed
     score = ClosureScore.of(stored.network, judged, truth)
@@ -240,14 +247,16 @@ def _dispatch_first_calls(workspace: Workspace, scenario: Scenario, seed: int) -
 
 
 def _compare_on_freeways(
-    workspace: Workspace, in_sumo: bool, seed: int
+    workspace: Workspace, network: Network, in_sumo: bool, seed: int
 ) -> FreewayComparison | None:
     """Compare the freeway policies; in SUMO only where its traffic is known to be quick to run."""
+    motorway_km = network.length_m[network.highway == "motorway"].sum() / 1000
     try:
         return compare_freeway_policies(
             workspace,
             hours=2,
             incidents_per_hour=3,
+            spacing_km=max(DEFAULT_SPACING_KM, float(motorway_km) / _MOST_FREEWAY_SITES),
             simulator="sumo-meso" if in_sumo else "formula",
             platoon=8 if in_sumo else 1,
             replications=4,
@@ -259,7 +268,9 @@ def _compare_on_freeways(
         return None
 
 
-def _evaluation_options(scenario: Scenario, simulator: str, seed: int) -> dict[str, Any]:
+def _evaluation_options(
+    scenario: Scenario, network: Network, simulator: str, seed: int
+) -> dict[str, Any]:
     return {
         "requests": scenario.requests,
         "closures": scenario.closures,
@@ -267,7 +278,7 @@ def _evaluation_options(scenario: Scenario, simulator: str, seed: int) -> dict[s
         "fleet": scenario.fleet,
         "policies": POLICIES,
         "simulator": simulator,
-        "replications": _REPLICATIONS,
+        "replications": _REPLICATIONS if network.segment_count < _LARGE_MAP_SEGMENTS else 1,
         "seed": seed,
     }
 

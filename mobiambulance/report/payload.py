@@ -136,12 +136,14 @@ def _looks(contents: Contents, used: set[int]) -> list[Json]:
 
 
 def _home(contents: Contents) -> list[float]:
-    """Frame the watched roads, or else all, leaving out the few that trail off an extract."""
+    """Frame every closure and the roads with traffic, but for the few that trail off the map."""
     network = contents.network
     xy = network.point_xy
+    closed_xy = xy[contents.now.closed[network.point_segment]]
     if contents.traffic and len(contents.traffic.flows.segments):
         xy = xy[np.isin(network.point_segment, contents.traffic.flows.segments)]
-    least, most = np.quantile(xy, [0.002, 0.998], axis=0)
+    framed = np.concatenate([np.quantile(xy, [0.002, 0.998], axis=0), closed_xy])
+    least, most = framed.min(axis=0), framed.max(axis=0)
     return [*(least - 100).round().tolist(), *(most + 100).round().tolist()]
 
 

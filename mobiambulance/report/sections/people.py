@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
+import shapely
 
 from mobiambulance.report import markup, plots
 from mobiambulance.report.contents import Contents
 from mobiambulance.report.looks import rank_of
 from mobiambulance.report.markup import Section, tag
 from mobiambulance.report.wording import counted, percent
+from mobiambulance.roads.network import Network
 
 _RATES = ["visits", "normal_visits"]
 # The centre is the busiest areas that together take this share of normal visits.
 _CENTRE_SHARE = 0.25
 _NO_CHANGE = 0.03
+_MARGIN_DEGREES = 0.008
 
 
 def people(contents: Contents) -> Section | None:
@@ -30,8 +36,6 @@ def people(contents: Contents) -> Section | None:
     stays = visits.attrs["counted"] == "visits"
     what = "a stay of over five minutes" if stays else "the end of a trip (this feed has few stays)"
     days = counted(len(contents.traffic.comparison.normal_days), "normal day")
-    network = contents.network
-    main_roads = network.lines[rank_of(network.highway) < 2]
     change = areas.assign(change=areas["visits"] - normal)
     return Section(
         "people",
@@ -50,13 +54,21 @@ def people(contents: Contents) -> Section | None:
                     "Visits in the average slot of each hour, in this period and on normal days.",
                 ),
                 markup.figure(
-                    plots.plot_area_change(change, main_roads),
+                    plots.plot_area_change(change, _main_roads(contents.network, areas)),
                     "Where visits changed.",
                     "A larger triangle is a larger change over the whole period.",
                 ),
             ),
         ],
     )
+
+
+def _main_roads(network: Network, areas: pd.DataFrame) -> Any:
+    """Return the main roads among the areas, for a backdrop. The map may reach much farther."""
+    corners = areas[["longitude", "latitude"]].agg(["min", "max"]).to_numpy()
+    margin = np.array([[-_MARGIN_DEGREES], [_MARGIN_DEGREES]])
+    lines = network.lines[rank_of(network.highway) < 2]
+    return lines[shapely.within(lines, shapely.box(*(corners + margin).ravel()))]
 
 
 def _change(areas: pd.DataFrame) -> str:

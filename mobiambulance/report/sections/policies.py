@@ -56,7 +56,8 @@ def policies(contents: Contents) -> Section | None:
         "Dispatch",
         [
             tag("h2", f"In simulation, {heading}"),
-            markup.lead(setting, *(_against(evaluation, real[0], rival) for rival in rivals)),
+            markup.lead(setting),
+            *(markup.lead(_against(evaluation, real[0], rival)) for rival in rivals),
             _table(runs, ranked, contents.simulation.expiry_s),
             markup.columns(*_figures_3_and_4(contents, evaluation)),
             _differences(evaluation, baseline) if len(ranked) > 1 else None,

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from mobiambulance.arrays import Ints
 from mobiambulance.io.times import to_seconds
@@ -24,6 +25,7 @@ from mobiambulance.report.wording import counted, kilometres, minutes, percent
 from mobiambulance.status.conditions import RoadConditions
 
 _MOST_ROWS = 200
+_SAME_BRIDGE_M = 40.0
 # A hospital that most open streets cannot reach is cut off.
 _REACHABLE_FROM = 0.5
 
@@ -75,7 +77,9 @@ def _headline(contents: Contents, now_s: float, access: HospitalAccess) -> str:
         share = percent(network.length_m[contents.watched].sum(), network.length_m.sum())
         return f"{when}: no closure found on the {share} of roads that the data can watch"
     closed = kilometres(street_length_m(network, now.closed).sum())
-    bridges = len(np.unique(network.way_id[now.closed & network.bridge]))
+    # One bridge is often mapped as several pieces, end to end and side by side.
+    pieces = shapely.buffer(network.lines_m[now.closed & network.bridge], _SAME_BRIDGE_M / 2)
+    bridges = int(shapely.get_num_geometries(shapely.union_all(pieces)))
     stranded = int((access.reachable < _REACHABLE_FROM).sum())
     return (
         f"{when}: {closed} of street judged closed"
@@ -158,13 +162,14 @@ def _cut_off(contents: Contents, areas: pd.DataFrame) -> Html:
     if areas.empty:
         return markup.card("Cut-off areas", markup.aside("No open street is enclosed by closures."))
     street_m = street_length_m(contents.network, contents.now.cut_off)
+    areas = areas.assign(length_m=[street_m[ids].sum() for ids in areas["segment_ids"]])
     rows = [
         (
             _map_link(area["street"] or "Unnamed roads", area["segment_ids"], contents.now_s),
-            kilometres(street_m[area["segment_ids"]].sum()),
+            kilometres(area["length_m"]),
             f"{area['latitude']:.4f}, {area['longitude']:.4f}",
         )
-        for _, area in areas.head(_MOST_ROWS).iterrows()
+        for _, area in areas.nlargest(_MOST_ROWS, "length_m").iterrows()
     ]
     return markup.card(
         "Cut-off areas",

@@ -1,0 +1,42 @@
+import ast
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+# What each must show when it runs: how many figures, and some text from its results.
+SHOWS = {
+    "01-mobility-and-closures": (3, "River Drive"),
+    "02-your-own-policy": (3, "least-driving"),
+    "03-freeway-models": (0, "proactive+drones"),
+}
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def test_every_notebook_is_run():
+    assert [path.stem for path in NOTEBOOKS] == list(SHOWS)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_it_is_stored_clean_and_uses_only_the_public_api(path):
+    cells = code_cells(nbformat.read(path, as_version=4))
+    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    nodes = [node for cell in cells for node in ast.walk(ast.parse(cell.source))]
+    imports = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+    assert [line for line in imports if "mobiambulance" in line] == ["import mobiambulance as ma"]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_it_runs(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=900, startup_timeout=300)
+    shown = [output.get("data", {}) for cell in code_cells(notebook) for output in cell.outputs]
+    figures, text = SHOWS[path.stem]
+    assert sum("image/png" in data for data in shown) == figures
+    assert any(text in data.get("text/plain", "") for data in shown)
