@@ -9,6 +9,9 @@ for each capacity. Finished runs are kept there, so the command can be stopped a
 
 import argparse
 import logging
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -43,11 +46,13 @@ def draw_requests(population: int, seed: int) -> pd.DataFrame:
     )
 
 
-def run_once(options, requests: Path, policy: str, capacity: int) -> Path:
+def run_once(options, workspace: Path, requests: Path, capacity: int, policy: str) -> Path:
     """Run a policy unless OUT has its result; return the folder of that result."""
     folder = requests.parent / f"{options.simulator}-{capacity}-{policy.replace(':', '-')}"
     if not (folder / "runs.parquet").exists():
-        workspace = storm_workspace(options.workspace or options.out / "workspace")
+        logging.basicConfig(
+            level=logging.INFO, format=f"%(asctime)s capacity {capacity}, %(message)s"
+        )
         with measured() as cost:
             result = evaluate(
                 workspace,
@@ -95,24 +100,28 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--fleet", type=int, default=500)
     parser.add_argument("--population", type=int, default=300_000)
     parser.add_argument("--decision-gap-seconds", type=float, default=15)
+    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     return parser.parse_args()
 
 
 def main() -> None:
     options = parse_options()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     setting = (options.population, options.fleet, options.decision_gap_seconds, options.seed)
     name = "people{}-fleet{}-gap{:g}-seed{}-hours{}-{}".format(*setting, *options.hours)
     requests = options.out / name / "requests.csv"
     requests.parent.mkdir(parents=True, exist_ok=True)
     day = draw_requests(options.population, options.seed)
     day[day["timestamp"].dt.hour.isin(range(*options.hours))].to_csv(requests, index=False)
+    workspace = options.workspace or options.out / "workspace"
+    storm_workspace(workspace)
+    capacities, policies = options.capacity or (1, 5), options.policy or PAPER + OTHERS
+    days = sorted(product(capacities, policies), key=lambda day: day[1] not in PAPER)
+    with ProcessPoolExecutor(options.workers, get_context("spawn"), max_tasks_per_child=1) as pool:
+        jobs = {day: pool.submit(run_once, options, workspace, requests, *day) for day in days}
     results = []
-    for capacity in options.capacity or (1, 5):
-        folders = [
-            run_once(options, requests, p, capacity) for p in options.policy or PAPER + OTHERS
-        ]
+    for capacity in capacities:
+        folders = [jobs[capacity, policy].result() for policy in policies]
         runs, slots = (
             pd.concat([pd.read_parquet(folder / name) for folder in folders], ignore_index=True)
             for name in ("runs.parquet", "slots.parquet")
