@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from mobiambulance.dispatch.places import Position
 from mobiambulance.dispatch.state import Event, Order, State
 from mobiambulance.errors import InputError
 from mobiambulance.simulation.crew import Crew
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
     from mobiambulance.dispatch.city import City
     from mobiambulance.dispatch.demand import Demand
-    from mobiambulance.dispatch.places import Position
     from mobiambulance.dispatch.state import Policy, Request, Unit
     from mobiambulance.simulation.calls import Call
     from mobiambulance.simulation.driving import GraphDriver
@@ -209,7 +209,8 @@ class Run:
         crew, waiting = self._crews[order.unit_id], self.fleet.waiting
         calls = [waiting[name] for name in dict.fromkeys(order.request_ids) if name in waiting]
         crew.wanted_hospital = None if order.hospital is None else int(order.hospital)
-        crew.post, crew.given_route = order.post, order.route
+        crew.post = None if order.post is None else Position(*order.post)
+        crew.given_route = None if order.route is None else tuple(order.route)
         self.fleet.assign(crew, [c for c in calls if crew.name not in c.request.given_up_by])
 
     def _check_order(self, order: Order) -> None:
