@@ -5,7 +5,9 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+from datetime import datetime
 from importlib.resources import files
+from zoneinfo import ZoneInfo
 
 from mobiambulance import __version__
 from mobiambulance.report.contents import COMMANDS, Contents
@@ -16,7 +18,6 @@ from mobiambulance.report.sections.people import people
 from mobiambulance.report.sections.policies import policies
 from mobiambulance.report.sections.quality import quality
 from mobiambulance.report.sections.situation import situation
-from mobiambulance.status.store import local_text
 
 _SCRIPTS = ("data.js", "symbols.js", "viewport.js", "map.js", "panel.js", "main.js")
 
@@ -64,10 +65,10 @@ def _asset(name: str) -> str:
 
 def _header(contents: Contents, sections: list[Section], title: str) -> Html:
     links = (tag("a", section.name, href=f"#{section.anchor}") for section in sections)
-    period = ""
+    day = ""
     if contents.now_s is not None:
-        period = f"{local_text(contents.now_s, contents.timezone)} · "
-    zone = tag("p", f"{period}{contents.timezone} time")
+        day = f"{datetime.fromtimestamp(contents.now_s, ZoneInfo(contents.timezone)).date()} · "
+    zone = tag("p", f"{day}{contents.timezone} time")
     return tag("header", tag("div", tag("h1", title), zone, tag("nav", *links)))
 
 

@@ -182,7 +182,8 @@ def plot_area_change(areas: pd.DataFrame, roads: Any) -> Figure:
     points, owner = shapely.get_coordinates(roads, return_index=True)
     broken = np.insert(points, np.flatnonzero(np.diff(owner)) + 1, np.nan, axis=0)
     ax.plot(*broken.T, color="#c5ccd3", linewidth=0.7, zorder=0)
-    size = 130 * areas["change"].abs() / max(areas["change"].abs().max(), 1e-9)
+    largest = min(130, 40_000 / len(areas))
+    size = largest * areas["change"].abs() / max(areas["change"].abs().max(), 1e-9)
     for sign, marker, colour, label in ((-1, "v", BLUE, "Fewer"), (1, "^", ORANGE, "More")):
         side = sign * areas["change"] > 0
         position = areas["longitude"][side], areas["latitude"][side]

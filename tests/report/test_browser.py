@@ -184,7 +184,7 @@ def test_a_street_in_the_log_opens_on_the_map_when_it_was_found(whole, visit):
     assert page.text_content("#detail h3") == street
     found = pd.Timestamp(spells.detected_at[spells.name == street].min())
     assert page.inner_text("#clock b").endswith(f"{found:%H:%M}")
-    assert "Closed since" in page.inner_text("#detail")
+    assert "closed since" in page.inner_text("#detail")
 
 
 def test_users_text_stays_text(flood, whole, visit):

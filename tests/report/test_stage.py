@@ -159,3 +159,29 @@ def test_long_periods_and_large_fleets_are_thinned_openly(copy_of, monkeypatch):
     assert len(data["frames"]) <= 11
     assert data["frames"][data["firstFrame"]]["short"] == "10:00"
     assert data["runs"][1]["label"] == "nearest:none (1 of 3 ambulances)"
+
+
+@pytest.mark.parametrize("policies", [["nearest:none"], ["nearest:none", "nearest:reports"]])
+def test_one_call_one_replication_and_nobody_reached(grid_workspace, tmp_path, policies):
+    call = {"request_id": ["a"], "timestamp": ["2024-05-16T08:00"], "latitude": 40.0}
+    ma.evaluate(
+        grid_workspace,
+        requests=pd.DataFrame(call | {"longitude": -83.0}),
+        closures=None,
+        fleet=1,
+        policies=policies,
+        simulator="graph",
+        rules=ma.Rules(expiry_s=5),
+    )
+    assert ma.write_report(grid_workspace).sections == ("situation", "dispatch")
+    words = words_of(tmp_path / "workspace")
+    assert "1 ambulance answered the same 1 call" in words
+    assert " nan" not in words and "shortest" not in words
+
+
+def test_a_status_needs_no_hospitals(grid_network, tmp_path):
+    ma.build_roads(grid_network(), tmp_path, timezone="UTC")
+    known = pd.DataFrame({"from_node": [7], "to_node": [8]})
+    ma.build_status(tmp_path, start="2024-05-16T08:00", end="2024-05-16T08:15", known=known)
+    ma.write_report(tmp_path)
+    assert "200 m still closed" in words_of(tmp_path) and "has no hospitals" in words_of(tmp_path)

@@ -41,7 +41,7 @@ function roadDetail(data, roads, segment, frame, choose) {
   const place = [roads.latitude, roads.longitude].map((degrees) => (degrees[segment] * roads.degreeUnit).toFixed(4));
   const verdict = [
     data.hasStatus && `Probability of closure: ${percentText(roads.percentAt(segment, frame))}.`,
-    look.closed && `Closed since ${data.frames[roads.closedSince(segment, frame)].label}.`,
+    look.closed && `Judged closed since ${data.frames[roads.closedSince(segment, frame)].label}.`,
     roads.isCutOff(segment, frame) && "Cut off: every way in or out crosses a closure.",
   ];
   const link = (text, segments) =>

@@ -11,10 +11,11 @@ from mobiambulance.report import markup, plots
 from mobiambulance.report.contents import Contents
 from mobiambulance.report.markup import Html, Section, tag
 from mobiambulance.report.runs import differences_from, mean_and_margin, run_names
-from mobiambulance.report.wording import MISSING, SIMULATORS, counted, minutes
+from mobiambulance.report.wording import MISSING, SIMULATORS, counted, minutes, percent
 from mobiambulance.simulation.results import Evaluation
 
 _RANKED_BY = "mean_capped_wait_s"
+_TIE_S = 3.0
 _USUAL_BASELINE = "deploy:none"
 _LEAST_SERVED_IN_STEP = 12
 _MEANINGS = {
@@ -50,7 +51,11 @@ def policies(contents: Contents) -> Section | None:
         f"{SIMULATORS[first['simulator']]}. "
     )
     rivals = [run for run in dict.fromkeys([baseline, *real[1:2]]) if run != real[0]]
-    heading = f"{real[0]} had the shortest waits" if len(real) > 1 else f"{real[0]} was run"
+    waits_s = runs.groupby("run")[_RANKED_BY].mean()[real]
+    heading = f"{real[0]} had the shortest waits"
+    if len(real) == 1 or waits_s.iloc[1] - waits_s.iloc[0] < _TIE_S:
+        reached = runs["served"][runs["run"] == real[0]].mean()
+        heading = f"{real[0]} reached {percent(reached, first['requests'])} of the calls"
     return Section(
         "dispatch",
         "Dispatch",

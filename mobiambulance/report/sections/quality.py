@@ -22,13 +22,16 @@ def quality(contents: Contents) -> Section | None:
         return None
     length_m = contents.network.length_m
     share = percent(length_m[contents.watched].sum(), length_m.sum())
-    verb = "can watch" if contents.timeline else "touched"
+    heading = f"Tracked vehicles used {share} of the roads"
+    if contents.timeline and contents.now_s is not None:
+        when = clock(contents.now_s, contents.timezone, contents.now_s)
+        heading = f"At {when}, the data allowed a verdict on {share} of the roads"
     days = [f"{day.day} {day:%b %Y}" for day in traffic.comparison.normal_days]
     return Section(
         "quality",
         "Data quality",
         [
-            tag("h2", f"The GPS data {verb} {share} of the roads"),
+            tag("h2", heading),
             markup.lead(
                 "A closure shows only where tracked vehicles usually drive. On an unwatched road, "
                 "the absence of a warning means nothing. ",

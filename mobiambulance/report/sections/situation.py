@@ -43,14 +43,14 @@ def situation(contents: Contents) -> Section:
     hospitals = contents.hospitals["segment_id"].to_numpy()
     access = hospital_access(contents.now, hospitals)
     usual = hospital_access(RoadConditions.unobserved(contents.network), hospitals)
-    areas = contents.now.cut_off_areas()
+    areas = _cut_off_areas(contents)
     return Section(
         "situation",
         "Situation",
         [
             tag("h2", _headline(contents, contents.now_s, access)),
             *warnings,
-            _tiles(contents, len(areas), access, usual),
+            _tiles(contents, areas, access, usual),
             explorer,
             markup.columns(_hospitals(contents, access, usual), _cut_off(contents, areas)),
             _closure_log(contents, contents.closures, contents.now_s),
@@ -88,11 +88,26 @@ def _headline(contents: Contents, now_s: float, access: HospitalAccess) -> str:
     )
 
 
-def _tiles(contents: Contents, areas: int, access: HospitalAccess, usual: HospitalAccess) -> Html:
+def _cut_off_areas(contents: Contents) -> pd.DataFrame:
+    """List first the areas where people may live. Many others are just dead ends of motorway."""
+    areas, network = contents.now.cut_off_areas(), contents.network
+    street_m = street_length_m(network, contents.now.cut_off)
+    has_frontage = ~np.isin(network.highway, ("motorway", "motorway_link", "trunk_link"))
+    return areas.assign(
+        length_m=np.array([street_m[ids].sum() for ids in areas["segment_ids"]]),
+        inhabited=np.array([has_frontage[ids].any() for ids in areas["segment_ids"]], dtype=bool),
+    ).sort_values(["inhabited", "length_m"], ascending=False)
+
+
+def _tiles(
+    contents: Contents, areas: pd.DataFrame, access: HospitalAccess, usual: HospitalAccess
+) -> Html:
     network, now = contents.network, contents.now
     closed_m = street_length_m(network, now.closed).sum()
     sure_m = street_length_m(network, look_of_conditions(now) >= CERTAIN).sum()
-    cut_off_m = street_length_m(network, now.cut_off).sum()
+    inhabited = int(areas["inhabited"].sum())
+    street_m, motorway_m = (areas["length_m"][areas["inhabited"] == kind].sum() for kind in (1, 0))
+    motorway = f"; {kilometres(motorway_m)} motorway" if motorway_m else ""
     reachable, hospitals = int((access.reachable >= _REACHABLE_FROM).sum()), len(access.reachable)
     hospital_tiles = [
         markup.tile(
@@ -115,7 +130,10 @@ def _tiles(contents: Contents, areas: int, access: HospitalAccess, usual: Hospit
             alert=closed_m > 0,
         ),
         markup.tile(
-            "Cut off", counted(areas, "area"), f"{kilometres(cut_off_m)} of street", alert=areas > 0
+            "Cut off",
+            counted(inhabited, "area"),
+            f"{kilometres(street_m)} of street{motorway}",
+            alert=inhabited > 0,
         ),
         *(hospital_tiles if hospitals else []),
         markup.tile(
@@ -161,19 +179,18 @@ def _hospitals(contents: Contents, access: HospitalAccess, usual: HospitalAccess
 def _cut_off(contents: Contents, areas: pd.DataFrame) -> Html:
     if areas.empty:
         return markup.card("Cut-off areas", markup.aside("No open street is enclosed by closures."))
-    street_m = street_length_m(contents.network, contents.now.cut_off)
-    areas = areas.assign(length_m=[street_m[ids].sum() for ids in areas["segment_ids"]])
     rows = [
         (
             _map_link(area["street"] or "Unnamed roads", area["segment_ids"], contents.now_s),
+            "Streets" if area["inhabited"] else "Motorway only",
             kilometres(area["length_m"]),
             f"{area['latitude']:.4f}, {area['longitude']:.4f}",
         )
-        for _, area in areas.nlargest(_MOST_ROWS, "length_m").iterrows()
+        for _, area in areas.head(_MOST_ROWS).iterrows()
     ]
     return markup.card(
         "Cut-off areas",
-        markup.table(("Around", "Street length", "Latitude, longitude"), rows),
+        markup.table(("Around", "Kind", "Length", "Latitude, longitude"), rows, words=2),
         markup.aside(
             "Streets not judged closed, where every way in or out crosses a closure. People "
             "there may be out of an ambulance’s reach.",
@@ -187,13 +204,17 @@ def _closure_log(contents: Contents, spells: pd.DataFrame, now_s: float) -> Html
     if spells.empty:
         return None
     network, zone, segment = contents.network, contents.timezone, spells["segment_id"].to_numpy()
-    ever_m = street_length_m(network, np.isin(np.arange(network.segment_count), segment))
+    lasts = spells["reopened_at"].isna()
+    ever_m, lasting_m = (
+        street_length_m(network, np.isin(np.arange(network.segment_count), chosen))
+        for chosen in (segment, segment[lasts])
+    )
     length_m = ever_m[segment] * ~spells["segment_id"].duplicated().to_numpy()
     spells = spells.assign(
         street=wording.road_names(network)[segment],
         length_m=length_m,
         importance=length_m * np.array(RANK_IMPORTANCE)[rank_of(network.highway[segment])],
-        lasts=spells["reopened_at"].isna(),
+        lasts=lasts,
         detected_s=to_seconds(spells["detected_at"]),
         reopened_s=to_seconds(spells["reopened_at"]),
     )
@@ -207,8 +228,7 @@ def _closure_log(contents: Contents, spells: pd.DataFrame, now_s: float) -> Html
         if reopened_s.notna().all():
             state = f"Reopened {wording.clock(reopened_s.max(), zone, now_s)}"
         else:
-            still_closed = set(own["segment_id"][reopened_s.isna()])
-            state = "Closed" if still_closed >= set(own["segment_id"]) else "Partly reopened"
+            state = f"{kilometres(lasting_m[own['segment_id'][own['lasts']]].sum())} still closed"
         sources = {"Reported" if source == "known" else "GPS" for source in own["source"]}
         return (
             _map_link(street, own.sort_values("detected_s")["segment_id"].unique(), first_s),
@@ -218,7 +238,7 @@ def _closure_log(contents: Contents, spells: pd.DataFrame, now_s: float) -> Html
             kilometres(own["length_m"].sum()),
         )
 
-    headings = ("Street", "First found", "At the end of the data", "Source", "Length")
+    headings = ("Street", "First found", "At the end of the data", "Source", "Ever closed")
     return markup.card(
         "Closure log",
         markup.table(headings, map(row, ranked[:_MOST_ROWS]), words=4),
