@@ -127,8 +127,7 @@ def thinning(storm: Storm) -> None:
 
     cuts = {
         "half of the probes": draw < 1 / 2,
-        "a quarter": draw < 1 / 4,
-        "a tenth": draw < 1 / 10,
+        "a fifth": draw < 1 / 5,
         "a fix every 2 min": every(120),
         "a fix every 5 min": every(300),
     }

@@ -20,7 +20,7 @@ from mobiambulance.roads.stage import build_roads
 from mobiambulance.status.stage import build_status
 
 # Trips for each kilometre of street and hour, and the floods and blocked links of a storm.
-CITIES = {"baltimore": (0.6, 2, 6), "porto-alegre": (0.6, 6, 15), "san-francisco": (0.4, 6, 15)}
+CITIES = {"baltimore": (0.6, 2, 6), "porto-alegre": (0.6, 6, 15)}
 DAYS_S = [day.timestamp() for day in pd.bdate_range("2024-10-07", periods=7, tz="UTC")]
 NORMAL_DAYS = ["2024-10-07", "2024-10-08", "2024-10-09"]
 

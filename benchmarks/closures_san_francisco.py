@@ -51,7 +51,8 @@ def main(folder: Path) -> None:
     network, events = load_network(folder), pd.read_csv(city / "events.csv")
     events.index = events["street"] + " " + events["day"]
     with scratch_copy(folder) as workspace:
-        for name, options in METHODS.items():
+        for name in ("evidence", "threshold, 5% probes"):
+            options = METHODS[name]
             status = build_status(workspace, start="2008-05-18", end="2008-05-31", **options)
             found = flagged(status.closures, network)
             scores = events.apply(score_event, axis=1, args=(found, network), result_type="expand")

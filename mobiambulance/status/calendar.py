@@ -62,8 +62,7 @@ class Calendar:
             by_start = pd.Series(feed["fixes"].to_numpy(np.int64), to_seconds(feed["slot_start"]))
             fixes = by_start.reindex(start_s, fill_value=0).to_numpy(np.int64)
         normal = _usual_fixes(fixes, day, clock_s)
-        down = (fixes <= DOWN_SHARE * normal) & (normal >= LEAST_USUAL_FIXES)
-        return cls(start_s, edges_s[1:], day, clock_s, fixes, normal, _held(down, fixes == 0))
+        return cls(start_s, edges_s[1:], day, clock_s, fixes, normal, _outages(fixes, normal))
 
     def slots_of(self, day: int) -> range:
         return range(*np.searchsorted(self.day, [day, day + 1]))
@@ -100,7 +99,9 @@ def _usual_fixes(fixes: Ints, day: Ints, clock_s: Ints) -> Floats:
     return np.asarray(usual.to_numpy()[day - day[0], column])
 
 
-def _held(down: Bools, empty: Bools) -> Bools:
-    """Let an outage last until a fix comes, through hours that are too quiet to show it."""
-    last_sign = np.maximum.accumulate(np.where(down | ~empty, np.arange(len(down)), 0))
-    return down[last_sign]
+def _outages(fixes: Ints, normal: Floats) -> Bools:
+    """Mark a trickle, or a silence that has missed many fixes; either lasts until a fix comes."""
+    trickle = (fixes <= DOWN_SHARE * normal) & (normal >= LEAST_USUAL_FIXES)
+    last_heard = np.maximum.accumulate(np.where(fixes > 0, np.arange(len(fixes)), 0))
+    due = np.cumsum(normal)
+    return np.asarray(trickle[last_heard] | (due - due[last_heard] >= LEAST_USUAL_FIXES))

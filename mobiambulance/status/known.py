@@ -102,6 +102,7 @@ def read_closures(source: ClosuresSource, network: Network, timezone: str = "UTC
 
 def _read_rows(source: Any, network: Network, timezone: str, is_feed: bool) -> pd.DataFrame:
     """Return the rows that close something, with a shape in WGS 84 or None in ``geometry``."""
+    label = describe_source(source)
     layer = read_wzdx(source, network) if is_feed else _layer(source)
     if layer is None:
         rows = _read_plain_table(source, timezone)
@@ -111,11 +112,27 @@ def _read_rows(source: Any, network: Network, timezone: str, is_feed: bool) -> p
         try:
             rows = read_table(cells, _SHAPE_DETAILS, timezone=timezone, options=options)
         except InputError as error:
-            message = str(error).replace("The DataFrame", describe_source(source), 1)
+            message = str(error).replace("The DataFrame", label, 1)
             raise InputError(message) from error
         rows = rows.reindex(range(1, len(layer) + 1))
         rows = rows.assign(geometry=layer["geometry"].to_numpy(), from_node=np.nan, to_node=np.nan)
-    return rows[~rows["state"].str.lower().isin(_NOT_CLOSED)]
+        _check_shapes(rows, label)
+    not_closed = rows["state"].str.lower().isin(_NOT_CLOSED)
+    if not_closed.any():
+        logger.info("%s: passed over %d rows that are not closed", label, not_closed.sum())
+    return rows[~not_closed]
+
+
+def _check_shapes(rows: pd.DataFrame, label: str) -> None:
+    geometry = rows["geometry"].to_numpy(object)
+    broken = shapely.is_missing(geometry)
+    xy, owner = shapely.get_coordinates(geometry, return_index=True)
+    broken[owner[~np.isfinite(xy).all(axis=1)]] = True
+    if broken.any():
+        raise InputError(
+            f"{label}, feature {rows.index[broken][0]}: its shape is missing or unreadable. "
+            "Repair it, or remove the feature."
+        )
 
 
 def _layer(source: TableSource) -> pd.DataFrame | None:

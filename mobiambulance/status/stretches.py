@@ -17,8 +17,11 @@ SHORTEST_LINK_M = 100.0
 BOTH_WAYS_SHARE = 0.8
 FRESH_M = 3000.0
 """Silence this much further along a street is news, even if the same vehicles are missing."""
+WHOLLY_SHADOWED = 0.25
+"""The chance that the open block past a closure loses all of its traffic, not just much of it."""
 _LEAST_ALIGNMENT = math.cos(math.radians(40))
 _HEADING_SPAN_M = 20.0
+_SILENT_NATS = 10.0
 _NEGLIGIBLE_NATS = -6.0
 
 
@@ -64,7 +67,8 @@ class Strokes:
                 (evidence, link_km * np.where(two_way, 1 - BOTH_WAYS_SHARE, 0)),
             )
         )
-        return np.maximum(together, alone)
+        opposite = together[network.reverse] * two_way[:, None]
+        return np.asarray(np.maximum(np.maximum(together, opposite), alone))
 
     def count(self, probability: Floats) -> float:
         """Return the number of streets with a stretch that is probably silent."""
@@ -137,7 +141,7 @@ def _forward_backward(
     stretch's first segment, only the share `fresh` of the evidence for closure counts.
     """
     probability = np.zeros(evidence.shape, dtype=np.float32)
-    begin, go_on, inside = np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
+    begin, go_on, stop, inside = np.empty((4, len(order)))
     for stroke in range(len(offsets) - 1):
         first, end = offsets[stroke], offsets[stroke + 1]
         for onset in range(len(onsets_per_km)):
@@ -154,15 +158,16 @@ def _forward_backward(
                 nats = float(evidence[segment, onset])
                 begin[place] = link_km[segment] * onsets_per_km[onset] * math.exp(nats)
                 go_on[place] = lasting[segment] * math.exp(min(nats, nats * fresh[segment]))
-                stay = 1 - closed + closed * (1 - lasting[segment])
+                shadowed = max(WHOLLY_SHADOWED, math.exp(-max(nats, 0.0) / _SILENT_NATS))
+                stop[place] = (1 - lasting[segment]) * shadowed
+                stay = 1 - closed + closed * stop[place]
                 grow = (1 - closed) * begin[place] + closed * go_on[place]
                 inside[place] = closed = min(grow / (grow + stay), 1 - 1e-15)
             ahead = 1.0  # the likelihood of what follows, if closed against if open
             for place in range(end - 1, first - 1, -1):
                 weight = inside[place] * ahead
                 probability[order[place], onset] = weight / (weight + 1 - inside[place])
-                ending = 1 - lasting[order[place]]
-                ahead = (ending + go_on[place] * ahead) / (1 + begin[place] * ahead)
+                ahead = (stop[place] + go_on[place] * ahead) / (1 + begin[place] * ahead)
     return probability
 
 

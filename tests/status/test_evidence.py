@@ -194,6 +194,11 @@ def test_an_outage_lasts_through_a_night_that_alone_would_be_none():
     assert np.flatnonzero(calendar.down[: 96 * 3]).tolist() == list(range(96 + 60, 192 + 30))
 
 
+def test_a_small_feed_is_down_once_it_has_missed_enough():
+    calendar = calendar_of(np.repeat([30, 0], [100, 10]))
+    assert np.flatnonzero(calendar.down[:110]).tolist() == list(range(103, 110))
+
+
 def evidence_of(due, count, turned_back=0, came_up=0):
     columns = (np.array([[0, x]], dtype=np.float32) for x in (due, count, 0, came_up, turned_back))
     probes = np.array([11], dtype=np.float32)
@@ -229,7 +234,8 @@ def test_the_chain_along_a_street_against_enumeration():
         for n, (before, here) in enumerate(itertools.pairwise((0, *states))):
             begin = 0.01 * prior[n] * np.exp(nats[n])
             go_on = lasting[n] * np.exp(min(nats[n], nats[n] * fresh[n]))
-            mass *= [[1, begin], [1 - lasting[n], go_on]][before][here]
+            shadowed = np.clip(np.exp(-nats[n] / 10), stretches.WHOLLY_SHADOWED, 1)
+            mass *= [[1, begin], [(1 - lasting[n]) * shadowed, go_on]][before][here]
         total, weight = total + mass, weight + mass * np.array(states)
     stroke = np.arange(count), np.array([0, count])
     found = stretches._forward_backward(

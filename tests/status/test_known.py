@@ -164,6 +164,7 @@ def test_the_wzdx_examples_close_no_road_fully(grid, data_dir):
         ('wkt\n"POINT (40 -83)"\n', "swapped"),
         ('wkt\n"LINESTRING (2 48, 2.1 48)"\n', "outside the map"),
         ('{"feed_info": {}, "features": [{"properties": 3}]}', "WZDx"),
+        ('{"type": "Feature", "properties": {"a": 1}, "geometry": null}', "feature 1"),
     ],
 )
 def test_bad_closures_name_the_file_and_the_fault(grid, tmp_path, text, message):

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from mobiambulance.errors import InputError
-from mobiambulance.roads.stage import load_network
+from mobiambulance.mobility.stage import build_flows
+from mobiambulance.mobility.store import read_flows
+from mobiambulance.roads.stage import build_roads, load_network
 from mobiambulance.status import store
 from mobiambulance.status.conditions import State
 from mobiambulance.status.export import road_conditions
@@ -151,8 +153,6 @@ def test_an_old_status_is_stale_but_keeps_its_closures(workspace, town):
 
 
 def test_the_threshold_is_equation_1_against_the_day_before(workspace, town):
-    from mobiambulance.mobility.store import read_flows
-
     status = run(workspace, method="threshold", gamma=240, penetration=0.05)
     flows = read_flows(workspace, as_known=True)
     flow = flows.pivot_table("flow_vph", "slot_start", "segment_id", fill_value=0) / 0.05
@@ -245,3 +245,20 @@ def test_a_deleted_status_is_rebuilt(workspace, one_run):
     assert store.load_timeline(Workspace.open(workspace), load_network(workspace)) is None
     run(workspace)
     assert_same(tables(workspace), tables(one_run))
+
+
+@pytest.mark.parametrize("slot_minutes", [5, 60])
+def test_other_slot_lengths_find_the_closure(town, town_fixes, tmp_path, slot_minutes):
+    build_roads(town[0], tmp_path / "w", timezone="America/New_York")
+    town_fixes.to_parquet(tmp_path / "fixes.parquet")
+    build_flows(
+        tmp_path / "fixes.parquet", tmp_path / "w", engine="local", slot_minutes=slot_minutes
+    )
+    closed = run(tmp_path / "w", end="10:00").conditions.closed
+    assert closed[town[1]].all() and set(town[0].name[closed]) == {"Row 3"}
+
+
+def test_fixes_too_sparse_to_match_close_nothing_and_say_so(feed, town_fixes):
+    status = run(feed(town_fixes.drop_duplicates("device_id")))
+    assert status.closures.empty and status.watched_share == 0
+    assert "most closures will go unseen" in status.warnings[0]
