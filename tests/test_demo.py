@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mobiambulance as ma
+from mobiambulance.roads import sources
 
 QUICK = ("--small", "--engine", "local", "--simulator", "graph")
 
@@ -42,10 +43,18 @@ def test_the_demo_runs_every_stage_for_real(tmp_path, run_cli):
     assert all(text in page for text in ("Figure 3.", "Figure 4.", "are simulated", "freeways"))
 
 
-def test_an_own_map_without_hospitals_or_motorways(tmp_path, grid_network, run_cli):
+def test_a_place_and_then_a_map_without_hospitals_or_motorways(
+    tmp_path, grid_network, run_cli, monkeypatch
+):
     source, out = tmp_path / 'Ünïcode "town".geojson', tmp_path / "out"
     ma.to_geodataframe(grid_network(7, 7))[["name", "geometry"]].to_file(source)
-    ma.run_demo(out, seed=1, small=True, engine="local", simulator="graph")
+    downloads = {
+        "Alder Ford": sources.read_map(ma.write_city(tmp_path / "city.osm", size="small").path)
+    }
+    monkeypatch.setattr(sources, "download_map", downloads.pop)
+    earlier = ma.run_demo(out, place="Alder Ford", small=True, engine="local", simulator="graph")
+    assert earlier.freeway and earlier.scenario.hospitals is None and not downloads
+
     code, printed, _ = run_cli("demo", "--out", out, "--roads", source, *QUICK)
     assert code == 0
     assert "simulated" in printed and "3 hospitals" in printed and "deploy:none" in printed

@@ -65,7 +65,9 @@ def make_flood(
     else:
         water = shapely.transform(river, lambda at: np.column_stack(network.project(*at.T)))
     height = (shapely.distance(shapely.points(xy), water) + 60) * np.exp(_rolling_ground(xy, rng))
-    height[_stands_clear(town, hospital_xy, rng)] = np.inf
+    clear = _stands_clear(town, hospital_xy, rng)
+    if not clear.all():
+        height[clear] = np.inf
     # Water does not care which way traffic runs.
     everywhere = np.full(network.segment_count + 1, np.inf)
     everywhere[town.segments] = height

@@ -102,9 +102,10 @@ def test_a_large_map_gets_traffic_in_one_dense_part(grid_network):
     assert 8000 < len(town.segments) <= 9000 < network.segment_count
 
 
-@pytest.mark.parametrize("side", [3, 8])
-def test_a_map_without_bridges_or_hospitals_still_floods(grid_network, tmp_path, side):
-    scenario = write_scenario(grid_network(side, side), tmp_path, timezone="UTC", size=TINY)
+@pytest.mark.parametrize(("side", "spacing_m"), [(3, 200), (8, 200), (4, 20)])
+def test_a_map_without_bridges_or_hospitals_still_floods(grid_network, tmp_path, side, spacing_m):
+    network = grid_network(side, side, spacing_m)
+    scenario = write_scenario(network, tmp_path, timezone="UTC", size=TINY)
     assert len(pd.read_csv(scenario.closures)) >= 2
 
 

@@ -4,7 +4,7 @@ const ROUTE_TRAIL_S = 900;
 const REQUEST_TRAIL_S = 3600;
 const WEIGHT_BY_RANK = [1.9, 1.35, 0.85];
 // Streets of each rank are named once the map is this close.
-const NAMED_FROM_PIXELS_PER_M = [0.02, 0.1, 0.3];
+const NAMED_FROM_PIXELS_PER_M = [0.02, 0.08, 0.25];
 const HOSPITALS_NAMED_FROM_PIXELS_PER_M = 0.07;
 
 class MapPainter {
@@ -126,7 +126,7 @@ class MapPainter {
     pen.font = `11px ${FONT}`;
     const candidates = visible
       .filter((s) => roads.name[s] < roads.namedCount && view.scale >= NAMED_FROM_PIXELS_PER_M[roads.rank[s]])
-      .filter((s) => roads.length[s] * view.scale > 22)
+      .filter((s) => roads.length[s] * view.scale > 15)
       .sort((a, b) => roads.rank[a] - roads.rank[b] || roads.length[b] - roads.length[a]);
     const named = new Set();
     for (const s of candidates.slice(0, 1500)) {

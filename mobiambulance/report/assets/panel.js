@@ -11,12 +11,14 @@ function closureList(data, roads, frame, choose) {
     const entry = streets.get(roads.name[s]);
     entry.segments.push(s);
     entry.lengthM += roads.length[s];
-    entry.weight += roads.length[s] * (data.roads.importance[roads.rank[s]] * (roads.bridge[s] ? 3 : 1));
+    entry.weight += roads.length[s] * (roads.importance[roads.rank[s]] * (roads.bridge[s] ? 3 : 1));
   }
   const entries = [...streets.values()].sort((a, b) => b.weight - a.weight);
   const rows = entries.slice(0, LISTED_STREETS).map(({ segments, lengthM }) => {
     segments.sort((a, b) => roads.lookAt(b, frame) - roads.lookAt(a, frame) || roads.percentAt(b, frame) - roads.percentAt(a, frame));
-    const look = data.looks[roads.lookAt(segments[0], frame)];
+    // A street is only as surely closed as the surer half of its length.
+    let passedM = 0;
+    const look = data.looks[roads.lookAt(segments.find((s) => (passedM += roads.length[s]) >= lengthM / 2), frame)];
     const since = data.frames[Math.min(...segments.map((s) => roads.closedSince(s, frame)))];
     const note = `${distanceText(lengthM)} · ${look.word} · since ${since.short}`;
     const text = element("span", {}, element("b", {}, roads.label(segments[0])), element("small", {}, note));

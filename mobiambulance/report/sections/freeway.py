@@ -37,7 +37,8 @@ def freeway(contents: Contents) -> Section | None:
                 f"A separate study of everyday crashes, without the closures above: {fleet} clear "
                 f"incidents on the motorways for {settings['hours']:g} hours. Incidents come from "
                 f"{source}, {settings['incidents_per_hour']:.1f} an hour, and every policy meets "
-                "the same ones."
+                "the same ones. A few large incidents dominate the delay, so a handful of "
+                "replications can rank the policies wrongly."
             ),
             *(_results(str(name), rows) for name, rows in summary.groupby("simulator", sort=False)),
         ],
@@ -45,16 +46,19 @@ def freeway(contents: Contents) -> Section | None:
 
 
 def freeway_verdict(comparison: FreewayComparison) -> str:
-    """Name the greatest saving whose interval is clear of zero, by the simulator asked for."""
-    simulator = comparison.settings["simulator"]
-    rows = comparison.summary[comparison.summary["simulator"] == simulator]
+    """Name the greatest saving whose interval is clear of zero, in the most replicated runs."""
+    summary = comparison.summary
+    most = summary["simulator"][summary["replications"] == summary["replications"].max()]
+    simulator = max(most, key=lambda name: name != "formula")
+    rows = summary[summary["simulator"] == simulator]
     baseline, gains = rows["policy"].iloc[0], rows[rows["saving_percent_low"] > 0]
+    basis = f"({counted(rows['replications'].iloc[0], 'replication')} by {SIMULATORS[simulator]})"
     if gains.empty:
-        return f"no policy clearly beat {baseline} by {SIMULATORS[simulator]}"
+        return f"no policy clearly beat {baseline} {basis}"
     best = gains.sort_values("saving_percent").iloc[-1]
     return (
         f"{best['policy']} cut motorists’ delay by {best['saving_percent']:.0f}% "
-        f"against {baseline}, by {SIMULATORS[simulator]}"
+        f"against {baseline} {basis}"
     )
 
 

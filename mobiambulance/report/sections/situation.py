@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from mobiambulance.arrays import Ints
+from mobiambulance.dispatch.districts import has_frontage
 from mobiambulance.io.times import to_seconds
 from mobiambulance.report import markup, wording
 from mobiambulance.report.access import HospitalAccess, hospital_access
@@ -92,10 +93,10 @@ def _cut_off_areas(contents: Contents) -> pd.DataFrame:
     """List first the areas where people may live. Many others are just dead ends of motorway."""
     areas, network = contents.now.cut_off_areas(), contents.network
     street_m = street_length_m(network, contents.now.cut_off)
-    has_frontage = ~np.isin(network.highway, ("motorway", "motorway_link", "trunk_link"))
+    frontage = has_frontage(network)
     return areas.assign(
         length_m=np.array([street_m[ids].sum() for ids in areas["segment_ids"]]),
-        inhabited=np.array([has_frontage[ids].any() for ids in areas["segment_ids"]], dtype=bool),
+        inhabited=np.array([frontage[ids].any() for ids in areas["segment_ids"]], dtype=bool),
     ).sort_values(["inhabited", "length_m"], ascending=False)
 
 
@@ -182,7 +183,7 @@ def _cut_off(contents: Contents, areas: pd.DataFrame) -> Html:
     rows = [
         (
             _map_link(area["street"] or "Unnamed roads", area["segment_ids"], contents.now_s),
-            "Streets" if area["inhabited"] else "Motorway only",
+            "Streets" if area["inhabited"] else "Motorway or tunnel",
             kilometres(area["length_m"]),
             f"{area['latitude']:.4f}, {area['longitude']:.4f}",
         )
