@@ -9,7 +9,6 @@ The ambulances and requests are drawn at random along the streets. A round is ti
 import math
 import sys
 import tempfile
-from dataclasses import replace
 
 import numpy as np
 from common import data_dir, measured
@@ -24,7 +23,7 @@ from mobiambulance.dispatch.policies import make_policy
 from mobiambulance.dispatch.state import Position, Request, State, Unit
 from mobiambulance.roads.stage import build_roads, load_network
 
-AMBULANCES, REQUESTS, REPEATS = 500, 2000, 3
+AMBULANCES, REQUESTS = 500, 2000
 
 
 def draw_state(city, demand, ambulances, requests, capacity):
@@ -53,7 +52,7 @@ def scipy_seconds(network, state):
 def main(workspace):
     network = load_network(workspace)
     demand = Demand.uniform(network)
-    print(f"{network}; CPU seconds, least of {REPEATS}")
+    print(f"{network}; CPU seconds")
     print("policy     places  expiry  round_s  scipy_s  ratio  served  directions_s  peak_mb")
     for expiry_s in (1800.0, math.inf):
         city = City(network, rules=Rules(expiry_s=expiry_s, turn_in_street=True))
@@ -61,19 +60,15 @@ def main(workspace):
             make_policy(name).decide(draw_state(city, demand, 3, 9, 5))
             for capacity in (1, 5):
                 state = draw_state(city, demand, AMBULANCES, REQUESTS, capacity)
-                rounds_s, peers_s = [], []
-                for _ in range(REPEATS):
-                    state = replace(state, roads=RoadKnowledge.of(network))
-                    with measured() as cost:
-                        orders = make_policy(name).decide(state)
-                    rounds_s.append(cost.cpu_s)
-                    peers_s.append(scipy_seconds(network, state))
+                with measured() as cost:
+                    orders = make_policy(name).decide(state)
+                peer_s = scipy_seconds(network, state)
                 with measured() as after:
                     directions = Directions(state)
                     served = sum(len(directions.follow(order).pickups) for order in orders)
                 print(
-                    f"{name:10} {capacity:6} {expiry_s / 60:7.0f} {min(rounds_s):8.2f} "
-                    f"{min(peers_s):8.2f} {min(rounds_s) / min(peers_s):6.2f} {served:7} "
+                    f"{name:10} {capacity:6} {expiry_s / 60:7.0f} {cost.cpu_s:8.2f} "
+                    f"{peer_s:8.2f} {cost.cpu_s / peer_s:6.2f} {served:7} "
                     f"{after.cpu_s:13.2f} {after.peak_mb:8.0f}",
                     flush=True,
                 )

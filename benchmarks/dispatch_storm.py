@@ -1,17 +1,21 @@
 """The policies compared on the simulated Columbus storm.
 
-python benchmarks/dispatch_storm.py WORKSPACE heavy|light|parts [--replications N] [--simulator S]
+python benchmarks/dispatch_storm.py WORKSPACE RESULTS heavy|light|parts [--replications N]
 
 ``heavy`` and ``light`` are the storm's two request files. ``parts`` switches off one part of
 lookahead at a time on the light one. Missing stages of the workspace are built first.
+Each replication is saved in the folder RESULTS; empty it to measure afresh.
 """
 
 import argparse
 from pathlib import Path
 
+import pandas as pd
 from storm_workspace import storm_file, storm_workspace
 
 from mobiambulance.dispatch.policies import make_policy
+from mobiambulance.io.files import write_csv
+from mobiambulance.simulation.results import paired_differences
 from mobiambulance.simulation.stage import evaluate
 
 OURS = ("lookahead", "inferred")
@@ -45,29 +49,42 @@ def parts():
     return "requests-light.csv", 40, 1, policies
 
 
+def replicate(case, options):
+    """Return the totals of each run. Finished replications are kept, and not run again."""
+    requests, fleet, capacity, policies = case()
+    tables = []
+    for seed in range(options.replications):
+        kept = options.results / f"{options.case}-{options.simulator}-{seed}.csv"
+        if not kept.exists():
+            result = evaluate(
+                storm_workspace(options.workspace),
+                requests=storm_file(requests),
+                closures=storm_file("closures.csv"),
+                fleet=fleet,
+                capacity=capacity,
+                policies=[OURS, *policies],
+                simulator=options.simulator,
+                seed=seed,
+                store=False,
+            )
+            write_csv(result.runs.assign(replication=seed), kept)
+        tables.append(pd.read_csv(kept))
+    return pd.concat(tables)
+
+
 def main():
     cases = {case.__name__: case for case in (heavy, light, parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace", type=Path)
+    parser.add_argument("results", type=Path)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--replications", type=int, default=3)
     parser.add_argument("--simulator", default="sumo-meso")
     options = parser.parse_args()
-    requests, fleet, capacity, policies = cases[options.case]()
-    result = evaluate(
-        storm_workspace(options.workspace),
-        requests=storm_file(requests),
-        closures=storm_file("closures.csv"),
-        fleet=fleet,
-        capacity=capacity,
-        policies=[OURS, *policies],
-        simulator=options.simulator,
-        replications=options.replications,
-        store=False,
-    )
-    summary = result.summary.set_index(["policy", "knowledge"])[COLUMNS]
+    runs = replicate(cases[options.case], options)
+    summary = runs.groupby(["policy", "knowledge"], sort=False)[COLUMNS].mean()
     measure = "served" if options.case == "heavy" else "mean_capped_wait_s"
-    gaps = result.differences.query("measure == @measure").set_index(["policy", "knowledge"])
+    gaps = paired_differences(runs).query("measure == @measure").set_index(["policy", "knowledge"])
     gaps = gaps.sort_index().loc[OURS].set_index(["baseline_policy", "baseline_knowledge"])
     gaps = gaps[["difference", "ci_low", "ci_high"]].rename_axis(summary.index.names)
     summary["ratio"] = summary[measure][OURS] / summary[measure]

@@ -51,6 +51,9 @@ def command(
     beta: Annotated[
         float | None, typer.Option(help="For weighted: the cost of a minute driven. Default: 1.")
     ] = None,
+    round_minutes: Annotated[
+        float | None, typer.Option(help="For weighted: the length of a round. Default: 15.")
+    ] = None,
     max_variance: Annotated[
         float | None, typer.Option(help="The most variance of a leg's time, in seconds squared.")
     ] = None,
@@ -61,8 +64,8 @@ def command(
     max_walk_m: Annotated[
         float, typer.Option(min=0, help="How far a crew walks to a closed street.")
     ] = 300.0,
-    ignore_turn_restrictions: Annotated[
-        bool, typer.Option("--ignore-turn-restrictions", help="Let routes make banned turns.")
+    ignore_restrictions: Annotated[
+        bool, typer.Option("--ignore-restrictions", help="Let routes make banned turns.")
     ] = False,
     columns: ColumnsOption = None,
     date_order: DateOrderOption = None,
@@ -78,14 +81,15 @@ def command(
     if out is not None:
         checked_ending(out)
     reading = (columns, date_order, encoding)
-    weights = {"alpha": alpha, "beta": beta}
+    round_s = None if round_minutes is None else round_minutes * 60
+    options = {"alpha": alpha, "beta": beta, "round_s": round_s}
     plan = plan_dispatch(
         workspace,
         at=at,
         ambulances=table_file(ambulances, *reading),
         requests=table_file(requests, *reading),
         policy=policy,
-        policy_options={name: value for name, value in weights.items() if value is not None},
+        policy_options={name: value for name, value in options.items() if value is not None},
         known=table_file(known, *reading),
         history=table_file(history, *reading),
         max_variance_s2=max_variance,
@@ -93,7 +97,7 @@ def command(
             scene_s=scene_minutes * 60,
             expiry_s=math.inf if expiry_minutes is None else expiry_minutes * 60,
             max_walk_m=max_walk_m,
-            obey_restrictions=not ignore_turn_restrictions,
+            obey_restrictions=not ignore_restrictions,
             turn_in_street=True,
         ),
         seed=seed,

@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from mobiambulance.dispatch.demand import DemandModel, PastCalls, Sightings
+from mobiambulance.dispatch.stage import load_demand
+from mobiambulance.mobility.stage import build_flows
 
 
 def crowd(town, row, column, known_s):
@@ -34,3 +37,24 @@ def test_the_rate_ignores_the_gaps_between_separate_days():
     day_s = 60.0 * np.arange(61)
     past = PastCalls(np.concatenate([day_s, day_s + 7 * 86_400]), np.zeros(122, dtype=int))
     assert past.per_hour == pytest.approx(60)
+
+
+def test_a_workspace_gives_earlier_days_as_usual_and_the_last_hour_as_current(
+    make_town, grid_workspace, tmp_path
+):
+    town, fixes = make_town(5), []
+    stays = {"2024-05-15T08:00Z": (0, 0), "2024-05-16T08:00Z": (4, 3), "2024-05-16T10:00Z": (4, 0)}
+    for start, block in stays.items():
+        lon, lat = town.network.position(*zip(town.at(*block), strict=True))
+        times = pd.date_range(start, periods=24, freq="5min")
+        fixes += [(f"{start} {n}", t, lat[0], lon[0]) for n in range(100) for t in times]
+    columns = ["device_id", "timestamp", "latitude", "longitude"]
+    pd.DataFrame(fixes, columns=columns).to_parquet(tmp_path / "gps.parquet")
+    build_flows(tmp_path / "gps.parquet", grid_workspace, engine="local")
+
+    now_s = pd.Timestamp("2024-05-16T10:00Z").timestamp()
+    demand = load_demand(grid_workspace, town.city, now_s).at(now_s)
+    xy = town.network.midpoint_xy
+    corners = xy[[town.at(*block).segment for block in stays.values()]]
+    for shares, expected in ((demand.usual, 0), (demand.current, 1)):
+        assert np.hypot(*(corners - shares @ xy).T).argmin() == expected

@@ -28,8 +28,11 @@ def test_orders_are_feasible_and_repeatable(town, name, seed):
     for order in orders:
         patients = sum(requests[request].patients for request in order.request_ids)
         assert patients <= capacities[int(order.unit_id[1:])]
-        for leg in Directions(state).follow(order).pickups[:1]:
-            assert leg.eta_s <= requests[leg.destination].deadline_s + 0.1
+        # Plans leave out the walk back, and which way the ambulance faces after each stop.
+        unplanned_s = 0.1
+        for leg in Directions(state).follow(order).pickups:
+            assert leg.eta_s <= requests[leg.destination].deadline_s + unplanned_s
+            unplanned_s += 2 * leg.walk_m + 60
 
 
 @pytest.mark.parametrize("name", POLICY_NAMES)

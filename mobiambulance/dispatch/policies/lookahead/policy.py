@@ -122,7 +122,8 @@ class Lookahead(Policy):
         inside = {unit.unit_id for unit in units}
         others = (unit for unit in state.units if unit.unit_id not in inside)
         parties = into_parties(uncovered(requests, others), state.units)
-        worth = Worth(state.time_s, state.city.rules.scene_s, self._urgency, _pressure(state))
+        scene_s = state.city.rules.scene_s
+        worth = Worth(state.time_s, scene_s, self._urgency, _pressure(state), state.one_off)
         self._plan(state, tours, parties, worth)
         self._unemployed -= {(tour.unit.unit_id, tour.unit.status) for tour in tours if tour.stops}
         return tours

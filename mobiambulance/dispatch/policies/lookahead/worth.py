@@ -35,12 +35,15 @@ class Worth:
     ----------
     pressure
         From 0 with ambulances to spare to 1 with none.
+    is_final
+        The plan will not be revised, so it holds no stop that is expected to be late.
     """
 
     time_s: float
     scene_s: float
     urgency: Urgency
     pressure: float
+    is_final: bool
 
     def weights(self, parties: Iterable[Request]) -> list[float]:
         return [self.urgency.weight(party) for party in parties]
@@ -63,8 +66,11 @@ class Worth:
         weight = np.array(self.weights(parties))[columns]
         riding = np.array([self.on_board(tour) for tour in tours])[rows]
         rescue_s = np.where(np.isinf(left_s), _RESCUE_WITHOUT_DEADLINE_S, _RESCUE_S)
+        chance = _chance_in_time(left_s, drive_s, delay_s)
+        if self.is_final:
+            chance = (drive_s + delay_s <= left_s).astype(float)
         value = (
-            weight * (rescue_s * _chance_in_time(left_s, drive_s, delay_s) - drive_s - delay_s)
+            weight * (rescue_s * chance - drive_s - delay_s)
             - RIDE_WEIGHT * riding * (drive_s + self.scene_s)
             - _DRIVE_WEIGHT * self.pressure * drive_s
         )
