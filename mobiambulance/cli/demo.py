@@ -11,7 +11,7 @@ from mobiambulance.cli.evaluate import print_evaluation
 def command(
     out: Annotated[
         str, typer.Option(metavar="DIR", help="The folder to write, which becomes a workspace.")
-    ] = "demo",
+    ] = "demo-output",
     roads: Annotated[
         str | None, typer.Option(metavar="SOURCE", help="Your own map, in place of the river city.")
     ] = None,

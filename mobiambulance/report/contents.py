@@ -18,6 +18,7 @@ from mobiambulance.freeway.comparison.stage import load_freeway_comparison
 from mobiambulance.io.slots import slot_starts
 from mobiambulance.io.times import to_seconds
 from mobiambulance.mobility.store import flow_days, read_feed, read_quality
+from mobiambulance.report.looks import THRESHOLD
 from mobiambulance.report.normal import Comparison
 from mobiambulance.report.traffic import RoadFlows, choose_comparison, compare_flows, compare_visits
 from mobiambulance.report.wording import moment
@@ -128,6 +129,11 @@ class Contents:
     def watched(self) -> Bools:
         """The segments on which the data allow a verdict at the leading moment."""
         return np.asarray(self.now.state != State.UNKNOWN)
+
+    @property
+    def by_threshold(self) -> bool:
+        """Whether the status is a yes or no from the paper's rule, without probabilities."""
+        return self.timeline is not None and self.timeline.method == THRESHOLD
 
     def conditions_at(self, time_s: float | None) -> RoadConditions:
         """Return the status; without one, roads that carried tracked vehicles count as open."""

@@ -9,10 +9,11 @@ import pandas as pd
 
 from mobiambulance.arrays import Bools, Floats, Ints, Texts
 from mobiambulance.roads.network import Network
-from mobiambulance.status.conditions import STATE_NAMES, RoadConditions, State
+from mobiambulance.status.conditions import KNOWN, STATE_NAMES, RoadConditions, State
 
 INK, QUIET, GRID = "#17212b", "#56636f", "#e3e7eb"
 BLUE, ORANGE, WATER, CUT_OFF = "#0b63c5", "#d55e00", "#d3e5f2", "#cdbbea"
+THRESHOLD = "threshold"
 _SUSPECT_FROM, _CERTAIN_FROM = 0.25, 0.9
 
 
@@ -51,13 +52,13 @@ _RANKS = {"motorway": 0, "trunk": 0} | {
 }
 
 
-def look_of(state: Ints, probability: Floats, reported: Bools) -> Ints:
-    """Return the index in `LOOKS` of each segment."""
+def look_of(state: Ints, probability: Floats, source: Texts) -> Ints:
+    """Return the index in `LOOKS` of each segment. A threshold's yes is no certainty."""
     closed = state == State.CLOSED
     return np.select(
         [
-            reported,
-            closed & (probability >= _CERTAIN_FROM),
+            source == KNOWN,
+            closed & (probability >= _CERTAIN_FROM) & (source != THRESHOLD),
             closed,
             probability >= _SUSPECT_FROM,
             state == State.SLOW,
@@ -69,15 +70,13 @@ def look_of(state: Ints, probability: Floats, reported: Bools) -> Ints:
 
 
 def look_of_conditions(conditions: RoadConditions) -> Ints:
-    return look_of(conditions.state, conditions.probability, conditions.known)
+    return look_of(conditions.state, conditions.probability, conditions.source)
 
 
 def look_of_table(status: pd.DataFrame) -> Ints:
     """Do the same for a table with ``state``, ``probability`` and ``source``."""
     state = pd.Index(STATE_NAMES).get_indexer(pd.Index(status["state"]))
-    return look_of(
-        state, status["probability"].to_numpy(), (status["source"] == "known").to_numpy()
-    )
+    return look_of(state, status["probability"].to_numpy(), status["source"].to_numpy())
 
 
 def rank_of(highway: Texts) -> Ints:

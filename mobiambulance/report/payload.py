@@ -47,6 +47,7 @@ def map_payload(contents: Contents) -> Json:
         "origin": origin_s,
         "firstFrame": int(np.searchsorted(frames_s, contents.now_s or 0.0)),
         "hasStatus": contents.timeline is not None,
+        "hasProbability": contents.timeline is not None and not contents.by_threshold,
         "home": _home(contents),
         "water": _water(network, contents.water),
         "hospitals": _places(network, contents.hospitals),
@@ -128,6 +129,8 @@ def _frames(contents: Contents, origin_s: float) -> tuple[list[Json], Json, set[
 
 def _looks(contents: Contents, used: set[int]) -> list[Json]:
     listed = [asdict(look) | {"used": index in used} for index, look in enumerate(looks.LOOKS)]
+    if contents.by_threshold:
+        listed[looks.PROBABLE] |= {"label": "Closed by the threshold", "word": "by threshold"}
     if contents.timeline is None:
         listed[looks.OPEN]["label"] = "Carried tracked vehicles"
         if contents.traffic is None:

@@ -185,3 +185,15 @@ def test_a_status_needs_no_hospitals(grid_network, tmp_path):
     ma.build_status(tmp_path, start="2024-05-16T08:00", end="2024-05-16T08:15", known=known)
     ma.write_report(tmp_path)
     assert "200 m still closed" in words_of(tmp_path) and "has no hospitals" in words_of(tmp_path)
+
+
+def test_the_threshold_claims_no_certainty(copy_of):
+    workspace = copy_of("flows")
+    window = {"start": "2024-05-16T08:00", "end": "2024-05-16T09:00"}
+    ma.build_status(workspace, method="threshold", gamma=5, **window)
+    ma.write_report(workspace)
+    words, data = words_of(workspace), data_of(workspace)
+    assert "judged closed" in words and " 0 km reported or 90% sure" in words
+    assert "gives no probability" in words and not data["hasProbability"]
+    shown = [look["label"] for look in data["looks"] if look["used"] and look["closed"]]
+    assert shown == ["Closed by the threshold"]

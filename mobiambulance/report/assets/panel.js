@@ -42,7 +42,7 @@ function roadDetail(data, roads, segment, frame, choose) {
   const facts = [roads.kinds[roads.kind[segment]], distanceText(roads.length[segment]), roads.heading(segment)];
   const place = [roads.latitude, roads.longitude].map((degrees) => (degrees[segment] * roads.degreeUnit).toFixed(4));
   const verdict = [
-    data.hasStatus && `Probability of closure: ${percentText(roads.percentAt(segment, frame))}.`,
+    data.hasProbability && `Probability of closure: ${percentText(roads.percentAt(segment, frame))}.`,
     look.closed && `Judged closed since ${data.frames[roads.closedSince(segment, frame)].label}.`,
     roads.isCutOff(segment, frame) && "Cut off: every way in or out crosses a closure.",
   ];

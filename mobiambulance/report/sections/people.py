@@ -16,8 +16,8 @@ from mobiambulance.report.wording import counted, percent
 from mobiambulance.roads.network import Network
 
 _RATES = ["visits", "normal_visits"]
-# The centre is the busiest areas that together take this share of normal visits.
-_CENTRE_SHARE = 0.25
+# The busiest areas together take this share of normal visits.
+_BUSIEST_SHARE = 0.25
 _NO_CHANGE = 0.03
 _MARGIN_DEGREES = 0.008
 
@@ -32,7 +32,7 @@ def people(contents: Contents) -> Section | None:
     normal = areas["normal_visits"]
     if not normal.sum() > 0:
         return None
-    centre = areas[normal.cumsum() - normal < _CENTRE_SHARE * normal.sum()]
+    busiest = areas[normal.cumsum() - normal < _BUSIEST_SHARE * normal.sum()]
     stays = visits.attrs["counted"] == "visits"
     what = "a stay of over five minutes" if stays else "the end of a trip (this feed has few stays)"
     days = counted(len(contents.traffic.comparison.normal_days), "normal day")
@@ -41,16 +41,19 @@ def people(contents: Contents) -> Section | None:
         "people",
         "People",
         [
-            tag("h2", f"Visits are {_change(centre)} in the centre, and {_change(areas)} overall"),
+            tag(
+                "h2",
+                f"Visits are {_change(busiest)} in the busiest areas, and {_change(areas)} overall",
+            ),
             markup.lead(
-                f"A visit is {what}, by a tracked device. The centre is the "
-                f"{counted(len(centre), 'area')} that are normally busiest. Both are set against "
+                f"A visit is {what}, by a tracked device. The busiest areas ({len(busiest)} of "
+                f"{len(areas):,}) normally take a quarter of all visits. The comparison is with "
                 f"the same hours of {days}. A feed that loses devices also shows fewer visits."
             ),
             markup.columns(
                 markup.figure(
-                    plots.plot_visits(visits[visits["area_id"].isin(centre["area_id"])]),
-                    "Figure 2. People in the centre.",
+                    plots.plot_visits(visits[visits["area_id"].isin(busiest["area_id"])]),
+                    "Figure 2. People in the busiest areas.",
                     "Visits in the average slot of each hour, in this period and on normal days.",
                 ),
                 markup.figure(

@@ -25,6 +25,10 @@ from mobiambulance.report.markup import Html, Section, tag
 from mobiambulance.report.wording import counted, kilometres, minutes, percent
 from mobiambulance.status.conditions import RoadConditions
 
+_THRESHOLD_CAVEAT = (
+    "These closures come from a fixed threshold on the fall in flow. It gives no probability, and "
+    "also flags roads that are merely quiet."
+)
 _MOST_ROWS = 200
 _SAME_BRIDGE_M = 40.0
 # A hospital that most open streets cannot reach is cut off.
@@ -39,6 +43,8 @@ def situation(contents: Contents) -> Section:
     warnings = [
         markup.warning(text.replace("`", "")) for text in contents.now.warnings + contents.warnings
     ]
+    if contents.by_threshold:
+        warnings.append(markup.warning(_THRESHOLD_CAVEAT))
     if contents.closures is None or contents.now_s is None:
         return Section("situation", "Map", [*_without_status(contents), *warnings, explorer])
     hospitals = contents.hospitals["segment_id"].to_numpy()
