@@ -151,7 +151,9 @@ def plot_map(
     """Map closures by confidence, unwatched roads and cut-off areas, from `road_status`."""
     _require(status, "geometry", "highway", "state", "probability", "source", "cut_off")
     ax = new_axes(ax, height=6.0, width=7.5)
-    points, owner = shapely.get_coordinates(status.to_crs(4326).geometry.values, return_index=True)
+    # Drawn the same way round, the dashes of a street's two directions do not fill each other in.
+    one_way_round = shapely.normalize(status.to_crs(4326).geometry.to_numpy())
+    points, owner = shapely.get_coordinates(one_way_round, return_index=True)
     lines = np.split(points, np.flatnonzero(np.diff(owner)) + 1)
     weight = np.array([1.6, 1.1, 0.6])[rank_of(status["highway"].to_numpy())]
     look, keys = look_of_table(status), []
