@@ -126,9 +126,16 @@ def secondary():
             delays.append([expected_delay(truth, sites) for sites in (blind, aware)])
         savings = np.array(delays) @ [1, -1]
         row(units, *(weights @ delays), weights @ savings, savings.max())
-    mornings = [ring.truth.simulate(MORNING_MINUTES, seed=1000 + day) for day in range(150)]
+    mornings = [ring.truth.simulate(MORNING_MINUTES, seed=1000 + day) for day in range(300)]
     incidents = np.mean([len(log) for log in mornings])
-    row("Units", "Fixed depots", "Re-planned, independent", "Re-planned, with secondaries")
+    row("Units", "Fixed depots", "As published", "Moves counted", "And no secondaries")
+    counted = Replanner(ring.model, ring.congested, count_moves=True)
+    policies = [
+        (counted, False),
+        (replace(counted, count_moves=False), True),
+        (counted, True),
+        (replace(counted, model=independent), True),
+    ]
     for units in (3, 4):
         depots = solve_location(ring.problem(units, recent=[])).sites
         totals = [
@@ -136,8 +143,7 @@ def secondary():
                 sum(r.delay_minutes for r in planner.replay(log, depots, relocate=relocate))
                 for log in mornings
             ]
-            for model, relocate in ((ring.model, False), (independent, True), (ring.model, True))
-            for planner in [Replanner(model, ring.congested)]
+            for planner, relocate in policies
         ]
         fixed, *others = np.array(totals) / incidents
         changes = np.array(others) - fixed

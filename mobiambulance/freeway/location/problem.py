@@ -129,6 +129,8 @@ class LocationProblem:
         Further units, which serve incidents once they are free.
     candidate_sites
         Where units may wait. Empty means anywhere.
+    ready_minutes
+        For each site, when a unit placed there can first leave it. By default, at once.
     """
 
     units: int
@@ -137,6 +139,7 @@ class LocationProblem:
     scenarios: Scenarios
     busy_units: Sequence[BusyUnit] = ()
     candidate_sites: Sequence[int] = ()
+    ready_minutes: Floats | None = None
 
     def __post_init__(self) -> None:
         travel = checked_square(self.travel_minutes, "travel_minutes")
@@ -171,9 +174,10 @@ class LocationProblem:
     def starts(self, sites: Ints) -> tuple[Ints, Floats]:
         """Return the site and free minute of units placed at ``sites``, then of the busy ones."""
         busy = np.array(self.busy_units, dtype=np.float64).reshape(-1, 2)
+        ready = np.zeros(len(sites)) if self.ready_minutes is None else self.ready_minutes[sites]
         return (
             np.concatenate([sites, busy[:, 0]]).astype(np.int64),
-            np.concatenate([np.zeros(len(sites)), busy[:, 1]]),
+            np.concatenate([ready, busy[:, 1]]),
         )
 
     def least_delay(self, batch: Batch) -> Floats:

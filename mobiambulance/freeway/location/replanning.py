@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from mobiambulance.freeway.checks import checked_array, checked_sites
 from mobiambulance.freeway.incidents import LAGS, IncidentLog, IncidentModel, RecentIncident
 from mobiambulance.freeway.location.exact import solve_exactly
 from mobiambulance.freeway.location.problem import BusyUnit, LocationProblem
-from mobiambulance.freeway.location.scenarios import ordered_scenarios
+from mobiambulance.freeway.location.scenarios import ordered_scenarios, with_random_start
 
 
 class Response(NamedTuple):
@@ -45,6 +45,9 @@ class Replanner:
         Where units may wait. Empty means anywhere.
     time_limit_s
         For each plan.
+    count_moves
+        Let the next incident come at a random time, which may be before a unit has reached its
+        new site. Without this, as in the paper, moving is free and units move too readily.
     """
 
     model: IncidentModel
@@ -52,6 +55,7 @@ class Replanner:
     stages: int = 2
     candidate_sites: Sequence[int] = ()
     time_limit_s: float = 10.0
+    count_moves: bool = False
 
     def plan(
         self,
@@ -83,6 +87,12 @@ class Replanner:
             [BusyUnit(int(sites[unit]), float(busy[unit])) for unit in np.flatnonzero(busy)],
             self.candidate_sites,
         )
+        if self.count_moves:
+            problem = replace(
+                problem,
+                scenarios=with_random_start(problem.scenarios, self.model.stage_minutes),
+                ready_minutes=problem.travel_minutes[sites[free]].min(axis=0),
+            )
         posts, _ = solve_exactly(problem, self.time_limit_s)
         _, order = linear_sum_assignment(problem.travel_minutes[np.ix_(sites[free], posts)])
         sites[free] = posts[order]
@@ -91,7 +101,7 @@ class Replanner:
     def replay(
         self, log: IncidentLog, unit_sites: Sequence[int], *, relocate: bool = True
     ) -> list[Response]:
-        """Serve a log's incidents, each by the unit that can be there first.
+        """Serve a log's incidents, each by the unit expected there first.
 
         With ``relocate``, free units are placed anew at every incident and every clearance, from
         what is known by then. Without it they return to ``unit_sites``, as from fixed depots.
@@ -99,15 +109,12 @@ class Replanner:
         fleet = _Fleet(np.asarray(self.travel_minutes, dtype=np.float64), unit_sites)
 
         def reposition(known: int, now: float) -> None:
-            working = fleet.cleared > now
+            busy = fleet.busy_minutes(now)
             if relocate:
-                seen = log.select(np.arange(known))
-                # The true clearing time is the future; a plan may use only the usual one.
-                usual = fleet.arrived + self.model.clearance_minutes[fleet.site]
-                busy = np.where(working, np.maximum(usual - now, 1.0), 0.0)
-                posts = self.plan(fleet.site, busy, seen.recent(now, self.model.stage_minutes))
+                recent = log.select(np.arange(known)).recent(now, self.model.stage_minutes)
+                posts = self.plan(fleet.site, busy, recent)
             else:
-                posts = np.where(working, fleet.site, unit_sites)
+                posts = np.where(busy > 0, fleet.site, unit_sites)
             fleet.move(posts, now)
 
         responses, previous = [], -np.inf
@@ -116,7 +123,8 @@ class Replanner:
             changes = np.append(fleet.cleared, previous + LAGS * self.model.stage_minutes + 1e-6)
             for change in np.unique(changes[(changes > previous) & (changes <= now)]):
                 reposition(row, change)
-            unit, wait, drive = fleet.dispatch(site, now, log.clearance_minutes[row])
+            usual = self.model.clearance_minutes[site]
+            unit, wait, drive = fleet.dispatch(site, now, usual, log.clearance_minutes[row])
             reposition(row + 1, now)
             delay, posts = float(fleet.cleared[unit] - now), tuple(fleet.site.tolist())
             responses.append(Response(now, site, unit, wait, drive, delay, posts))
@@ -131,7 +139,11 @@ class _Fleet:
         self.travel = travel_minutes
         self.site = checked_sites(sites, "unit_sites", len(travel_minutes))
         self.origin = self.site.copy()
-        self.left, self.arrived, self.cleared = np.full((3, len(sites)), -np.inf)
+        self.left, self.arrived, self.cleared, self.due = np.full((4, len(sites)), -np.inf)
+
+    def busy_minutes(self, now: float) -> Floats:
+        """Return what a dispatcher expects, to whom the true clearing times are unknown."""
+        return np.where(self.cleared > now, np.maximum(self.due - now, 1.0), 0.0)
 
     def _drives(self, destination: Ints | int, now: float) -> tuple[Floats, Ints, Floats]:
         """Return each unit's drive, and the site it goes by and when it is there.
@@ -154,9 +166,14 @@ class _Fleet:
         self.origin[moved], self.left[moved] = via[moved], 2 * now - at_via[moved]
         self.site[moved], self.arrived[moved] = posts[moved], now + drive[moved]
 
-    def dispatch(self, site: int, now: float, clearance: float) -> tuple[int, float, float]:
-        wait, drive = np.maximum(self.cleared - now, 0), self._drives(site, now)[0]
-        unit = int(np.argmin(wait + drive))
-        self.site[unit], self.arrived[unit] = site, now + wait[unit] + drive[unit]
+    def dispatch(
+        self, site: int, now: float, usual_clearance: float, clearance: float
+    ) -> tuple[int, float, float]:
+        drive = self._drives(site, now)[0]
+        expected = self.busy_minutes(now) + drive
+        unit = int(np.argmin(expected))
+        wait = max(self.cleared[unit] - now, 0.0)
+        self.site[unit], self.arrived[unit] = site, now + wait + drive[unit]
         self.cleared[unit] = self.arrived[unit] + clearance
-        return unit, float(wait[unit]), float(drive[unit])
+        self.due[unit] = now + expected[unit] + usual_clearance
+        return unit, float(wait), float(drive[unit])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mobiambulance.freeway.location.problem import Scenarios
 
 MAX_SCENARIOS = 2_000_000
 MAX_STAGES = 20
+_GAP_THIRDS = np.array([0.189, 0.712, 2.099])  # Means of the thirds of a unit exponential.
 
 
 def ordered_scenarios(
@@ -61,6 +63,14 @@ def ordered_scenarios(
         np.indices(probability.shape).reshape(stages, -1).T.ravel(),
         np.tile(model.stage_minutes * np.arange(1.0, stages + 1), probability.size),
     )
+
+
+def with_random_start(scenarios: Scenarios, stage_minutes: float) -> Scenarios:
+    """Let the first incident come soon, on time or late, as the next of a Poisson process does."""
+    rows = np.repeat(np.arange(len(scenarios)), len(_GAP_THIRDS))
+    copies = scenarios.select(rows, scenarios.probability[rows] / len(_GAP_THIRDS))
+    shift = np.tile((_GAP_THIRDS - 1) * stage_minutes, len(scenarios))
+    return replace(copies, minute=copies.minute + np.repeat(shift, copies.lengths))
 
 
 def _conditional_steps(

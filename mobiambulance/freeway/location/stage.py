@@ -92,7 +92,9 @@ def _replay(case: LocationCase, plan: LocationPlan, source: TableSource) -> dict
     problem, setting, model = case.problem, case.setting, case.model
     assert setting is not None and model is not None
     log = read_incident_log(source, setting.sites, timezone=setting.log.timezone)
-    replanner = Replanner(model, problem.travel_minutes, len(plan.stages), problem.candidate_sites)
+    replanner = Replanner(
+        model, problem.travel_minutes, len(plan.stages), problem.candidate_sites, count_moves=True
+    )
     replanned = replanner.replay(log, plan.sites)
     fixed = replanner.replay(log, plan.sites, relocate=False)
     return {

@@ -35,6 +35,12 @@ def test_a_recent_incident_draws_a_unit():
     assert replanner.plan([1], [0], [RecentIncident(2)]).tolist() == [2]
 
 
+def test_a_long_move_for_a_small_gain_is_not_made_when_moves_count():
+    replanner = planner([0.30, 0.0, 0.32])
+    assert replanner.plan([0], [0]).tolist() == [2]
+    assert replace(replanner, count_moves=True).plan([0], [0]).tolist() == [0]
+
+
 def test_a_replay_worked_by_hand():
     # The unit queues for the second call, turns back for the third and drives on for the fourth.
     log = log_of((0, 2, 5), (10, 2, 5), (33, 2, 4), (55, 0, 1))
@@ -50,7 +56,7 @@ def test_a_replay_worked_by_hand():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_replay_cannot_see_the_future(ring, seed):
     model, travel = ring(8)
-    log, replanner = model.simulate(400, seed=seed), Replanner(model, travel)
+    log, replanner = model.simulate(400, seed=seed), Replanner(model, travel, count_moves=True)
     changed = replace(
         log, clearance_minutes=log.clearance_minutes + 500 * (np.arange(len(log)) >= 7)
     )
