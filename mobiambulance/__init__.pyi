@@ -21,11 +21,13 @@ from .report.results import area_visits, road_closures, road_flow, road_status
 from .report.stage import write_report
 from .roads.exchange import from_geodataframe, from_networkx, to_geodataframe, to_networkx
 from .roads.network import Network
+from .roads.reliable.graph import NoRouteError
 from .roads.stage import build_roads, load_hospitals, load_network, load_stations
 from .routes import find_route
 from .simulation.stage import evaluate, load_evaluation
 from .status.export import export_status
 from .status.stage import build_status
+from .status.sweep import sweep_gamma
 from .study.runner import run_study
 from .synthetic.city import write_city
 from .synthetic.scenario import ScenarioSize, write_scenario
@@ -36,6 +38,7 @@ __all__ = [
     "InputError",
     "MobiAmbulanceError",
     "Network",
+    "NoRouteError",
     "Order",
     "Policy",
     "Position",
@@ -79,6 +82,7 @@ __all__ = [
     "road_status",
     "run_demo",
     "run_study",
+    "sweep_gamma",
     "to_geodataframe",
     "to_networkx",
     "write_city",

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +33,7 @@ from mobiambulance.simulation.stage import evaluate
 from mobiambulance.status.known import read_closures
 from mobiambulance.status.stage import build_status
 from mobiambulance.status.store import conditions_at
+from mobiambulance.study.writer import write_study
 from mobiambulance.sumo_bridge.install import check_sumo
 from mobiambulance.synthetic.city import CITY_NAME, write_city
 from mobiambulance.synthetic.scenario import SMALL, Scenario, ScenarioSize, write_scenario
@@ -297,22 +297,6 @@ def _write_study(
         "status": {"from": start, "to": end, "normal_days": scenario.normal_days},
         "evaluate": evaluation,
     }
-    lines = [f"# {SIMULATED}", "# Run it with: mobiambulance run study.toml", 'workspace = ".."']
-    for name, table in tables.items():
-        settings = (f"{key} = {_toml(value)}" for key, value in table.items() if value is not None)
-        lines += ["", f"[{name}]", *settings]
     study = scenario.gps.with_name("study.toml")
-    with atomic_path(study) as temporary:
-        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_study(study, tables, workspace="..", comment=SIMULATED)
     return study
-
-
-def _toml(value: Any) -> str:
-    """Strings, whole numbers and lists of them are written in TOML as in JSON."""
-
-    def text(other: Any) -> str:
-        if isinstance(other, Path):
-            return other.name
-        return other.isoformat() if isinstance(other, date) else str(other)
-
-    return json.dumps(value, default=text, ensure_ascii=False)

@@ -206,6 +206,13 @@ class Network:
         core: Bools = labels == np.bincount(labels).argmax()
         return core
 
+    @cached_property
+    def frontage(self) -> Bools:
+        """The segments that have doors, and where an ambulance can pull over."""
+        is_fast = np.isin(self.highway, ["motorway", "motorway_link", "trunk_link"])
+        frontage: Bools = ~is_fast & ~self.tunnel
+        return frontage if (frontage & self.core).any() else np.ones_like(frontage)
+
     def snap(self, lon: ArrayLike, lat: ArrayLike, among: Bools | None = None) -> Snap:
         """Find the nearest segment to each point, of those marked in ``among``.
 

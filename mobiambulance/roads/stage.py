@@ -23,8 +23,6 @@ from mobiambulance.workspace.store import digest
 
 _SEGMENTS = "roads/segments.parquet"
 _MAX_PLACE_DISTANCE_M = 1000.0
-# A hospital's door is not on the motorway that passes it.
-_NO_FRONTAGE = ["motorway", "motorway_link", "trunk_link"]
 
 logger = logging.getLogger(__name__)
 
@@ -172,10 +170,7 @@ def _on_roads(
 ) -> pd.DataFrame:
     """Put each place on the nearest road that can be driven both to and from."""
     places = mapped if listed is None else listed
-    frontage = network.core & ~np.isin(network.highway, _NO_FRONTAGE) & ~network.tunnel
-    snap = network.snap(
-        places["longitude"], places["latitude"], frontage if frontage.any() else network.core
-    )
+    snap = network.snap(places["longitude"], places["latitude"], network.core & network.frontage)
     names = [name or f"{kind} {number}" for number, name in enumerate(places["name"], start=1)]
     placed = places.assign(
         name=pd.array(names, dtype="str"),

@@ -15,7 +15,6 @@ from mobiambulance.roads.network import Network
 
 _MOST_SEGMENTS = 9000
 _FEWEST_SEGMENTS = 20
-_FAST_ROADS = ("motorway", "motorway_link", "trunk_link")
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Town:
     def has_frontage(self) -> Bools:
         """Whether a trip can start or end on each road."""
         network = self.network
-        is_passage = np.isin(network.highway, _FAST_ROADS) | network.bridge | network.tunnel
+        is_passage = ~network.frontage | network.bridge
         frontage = ~is_passage[self.segments]
         return frontage if frontage.any() else ~frontage
 
