@@ -96,6 +96,7 @@ def main():
     for shape in SHAPES:
         rounds = [draw_round(city, demand, shape, seed) for seed in range(CASES)]
         gaps = np.array([1 - solve(one, 0).value.sum() / optimum(one) for one in rounds])
+        gaps = np.maximum(gaps, 0.0)  # rounding can put an optimal plan a hair above the bound
         sizes = "{:10} {:6} {:8} {:9} {:5}".format(*shape)
         print(f"{sizes} {gaps.mean():9.2%} {gaps.max():10.2%}", flush=True)
 

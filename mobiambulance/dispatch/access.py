@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 
 from mobiambulance.arrays import Floats, Ints
-from mobiambulance.dispatch.districts import has_frontage
 from mobiambulance.dispatch.places import Position
 from mobiambulance.roads.network import Network
 
@@ -73,5 +72,5 @@ class Access:
 
     @cached_property
     def _streets(self) -> tuple[Ints, Any]:
-        streets = np.flatnonzero(has_frontage(self._network))
+        streets = np.flatnonzero(self._network.frontage)
         return streets, shapely.STRtree(self._network.lines_m[streets])

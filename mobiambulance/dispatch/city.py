@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mobiambulance.dispatch.access import Access
-from mobiambulance.dispatch.districts import Districts, has_frontage
+from mobiambulance.dispatch.districts import Districts
 from mobiambulance.dispatch.junctions import JunctionGraph
 from mobiambulance.dispatch.navigation import Navigator
 from mobiambulance.dispatch.places import Place, Position, as_arrays
@@ -103,7 +103,7 @@ class City:
         lon, lat, network = np.atleast_1d(lon), np.atleast_1d(lat), self.network
         if len(lon) == 0:
             return []
-        snap, frontage = network.snap(lon, lat, network.core), has_frontage(network)
+        snap, frontage = network.snap(lon, lat, network.core), network.frontage
         beside = np.flatnonzero(~frontage[snap.segment] & (snap.distance_m > _ON_THE_ROAD_M))
         if len(beside):
             street = network.snap(lon[beside], lat[beside], network.core & frontage)

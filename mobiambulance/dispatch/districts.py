@@ -12,14 +12,11 @@ from mobiambulance.arrays import Bools, Floats, Ints
 from mobiambulance.dispatch.places import Position
 from mobiambulance.roads.network import Network
 
-_NO_FRONTAGE = ("motorway", "motorway_link", "trunk_link")
 _OFF_THE_MAP_M = 1000.0
 
 
 def has_frontage(network: Network) -> Bools:
-    """Return the segments where people live and an ambulance can pull over."""
-    frontage: Bools = ~np.isin(network.highway, _NO_FRONTAGE) & ~network.tunnel
-    return frontage if (frontage & network.core).any() else np.ones_like(frontage)
+    return network.frontage
 
 
 class Districts:
@@ -37,7 +34,7 @@ class Districts:
 
     def __init__(self, network: Network, *, cell_m: float, most: int) -> None:
         self._network = network
-        self._streets = np.flatnonzero(has_frontage(network) & network.core)
+        self._streets = np.flatnonzero(network.frontage & network.core)
         xy = network.midpoint_xy[self._streets]
         while True:
             column, row = np.floor((xy - xy.min(axis=0)) / cell_m).astype(np.int64).T

@@ -16,6 +16,11 @@ from mobiambulance.compiled import kernel
 _MOST_TAKEN = 256
 _MOST_RUINED = 5
 _NEIGHBOURS = 12
+_ATTEMPTS_PER_UNIT = 2000
+_WORK = 20_000_000
+"""The most attempts times items."""
+_HEATS = (0.0, 0.5)
+"""Small rounds are solved once at each of these, in patients' worth."""
 
 
 class Round(NamedTuple):
@@ -152,7 +157,10 @@ def _rivals(problem: Round, owner: Ints, group: Ints) -> int:
 
 
 @kernel
-def _optimise(problem: Round, plan: Plan, saved: Plan, attempts: int, seed: int) -> None:
+def _optimise(
+    problem: Round, plan: Plan, saved: Plan, attempts: int, heat: float, seed: int
+) -> None:
+    """Fill ``plan``. Early on, a change may lose up to ``heat``, to get out of a local optimum."""
     np.random.seed(seed)
     left, owner = problem.patients.copy(), np.full(len(problem.patients), -1)
     work = np.zeros((problem.item.shape[1] + 1, 3))
@@ -175,7 +183,7 @@ def _optimise(problem: Round, plan: Plan, saved: Plan, attempts: int, seed: int)
         for unit in group[:size]:
             _respond(problem, unit, left, 0.4 * (attempt % 3), work, plan, owner)
             gain += plan.value[unit] - saved.value[unit]
-        if gain < 0:
+        if gain < -heat * max(1.0 - 1.25 * attempt / attempts, 0.0) * np.random.random():
             for unit in group[:size]:
                 _shift(plan, unit, left, 1.0, owner)
             for unit in group[:size]:
@@ -187,9 +195,16 @@ def solve(problem: Round, seed: int) -> Plan:
     """Return a near-best plan. The work is bounded by a count, so a seed fixes the answer."""
     units, items = len(problem.tree), len(problem.patients)
     shape = (units, min(items, _MOST_TAKEN + int(problem.places.max())))
-    plan, saved = (
-        Plan(np.zeros(units), np.zeros(units, np.int64), np.zeros(shape, np.int64), np.zeros(shape))
-        for _ in range(2)
-    )
-    _optimise(problem, plan, saved, min(2000 * units, 20_000_000 // items), seed)
-    return plan
+
+    def empty() -> Plan:
+        lengths, taken = np.zeros(units, np.int64), np.zeros(shape, np.int64)
+        return Plan(np.zeros(units), lengths, taken, np.zeros(shape))
+
+    def attempt(attempts: int, heat: float) -> Plan:
+        _optimise(problem, plan := empty(), empty(), attempts, heat, seed)
+        return plan
+
+    if units * _ATTEMPTS_PER_UNIT * items > _WORK:
+        return attempt(_WORK // items, 0.0)
+    plans = [attempt(units * _ATTEMPTS_PER_UNIT, heat * problem.alpha) for heat in _HEATS]
+    return max(plans, key=lambda plan: float(plan.value.sum()))
