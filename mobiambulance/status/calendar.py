@@ -60,7 +60,7 @@ class Calendar:
         fixes: Ints = np.zeros(len(start_s), dtype=np.int64)
         if feed is not None:
             by_start = pd.Series(feed["fixes"].to_numpy(np.int64), to_seconds(feed["slot_start"]))
-            fixes = by_start.reindex(start_s, fill_value=0).to_numpy(np.int64)
+            fixes = np.asarray(by_start.reindex(start_s, fill_value=0), dtype=np.int64)
         normal = _usual_fixes(fixes, day, clock_s)
         return cls(start_s, edges_s[1:], day, clock_s, fixes, normal, _outages(fixes, normal))
 

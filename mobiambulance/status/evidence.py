@@ -53,9 +53,8 @@ class EvidenceDetector:
             hazards.strokes.through_share(turns, vehicles),
             hazards.network.length_m[usual >= WATCHED_PER_DAY * len(normal_days)].sum() / 1000,
         )
-        self._usual_turn_backs = self._ahead(traffic.total("turned_back", normal_days)) / (
-            usual + 1
-        )
+        turned_back = self._ahead(traffic.total("turned_back", normal_days))
+        self._usual_turn_backs = turned_back / (usual + 1)
         self._totals = self._count(traffic)
 
     def judge(self, slot: int) -> Verdict:

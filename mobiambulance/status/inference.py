@@ -58,12 +58,8 @@ class Inference:
     def __init__(
         self, network: Network, traffic: Traffic, settings: Settings, known: Closures
     ) -> None:
-        self._network, self._traffic, self._settings, self._known = (
-            network,
-            traffic,
-            settings,
-            known,
-        )
+        self._network, self._traffic = network, traffic
+        self._settings, self._known = settings, known
         self._calendar = traffic.calendar
         self._model: _DayModel | None = None
         self._verdicts: dict[int, Verdict] = {}

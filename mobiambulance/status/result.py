@@ -136,10 +136,10 @@ def _about_the_days(window: Window, slots: pd.DataFrame, timezone: str) -> Itera
     for outage in feed_outages(slots):
         start, end = (store.local_text(t_s, timezone) for t_s in to_seconds(pd.Series(outage)))
         yield f"The GPS feed was down from {start} to {end}: nothing was closed or reopened then."
-    for day in window.days():
-        if window.inference and not window.inference.normal_days(day):
-            yield f"{day_date(day)} has no normal day to be compared with: its roads are unknown."
-    if window.normal_days()[-1] > window.days()[0] and window.days()[0] not in window.normal_days():
+    compared = {day: window.normal_days_of(day) for day in window.days()}
+    for day in (day for day, others in compared.items() if not others):
+        yield f"{day_date(day)} has no normal day to be compared with: its roads are unknown."
+    if any(other > day for day, others in compared.items() for other in others):
         yield "Some normal days come after a day that is judged: a live run could not use them."
 
 

@@ -71,7 +71,7 @@ class _Arcs:
         """Return the cheapest passes, at least `least`, that leave each node as often as enter."""
         surplus = self.balance @ least.astype(float)
         extra = linprog(self.cost, A_eq=self.balance, b_eq=-surplus, method="highs-ds").x
-        return np.asarray(least + np.rint(extra), dtype=np.int64)
+        return np.asarray(least + np.rint(np.asarray(extra)), dtype=np.int64)
 
     def pieces(self, used: Bools) -> Ints:
         """Label each node with its connected piece of the used arcs, or -1."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -50,13 +50,12 @@ class Window:
     def days(self) -> list[int]:
         return [int(day) for day in np.unique(self.calendar.day[self.slots])]
 
+    def normal_days_of(self, day: int) -> list[int]:
+        return self.inference.normal_days(day) if self.inference else []
+
     def normal_days(self) -> list[int]:
         """Return every day that some day of the window is compared with."""
-        if self.inference is None:
-            return []
-        return sorted(
-            {day for days in map(self.inference.normal_days, self.days()) for day in days}
-        )
+        return sorted({other for day in self.days() for other in self.normal_days_of(day)})
 
     def basis(self, slots: range) -> Ints:
         """Return a checksum of each slot's inputs, which late fixes or a new list would change."""
@@ -88,15 +87,12 @@ def open_window(
             "the closures with --known."
         )
     feed = read_feed(workspace) if workspace.record("flows") else None
-    chosen_s = [float(day * DAY_S) for day in settings.normal_days or ()]
     if feed is not None:
         _check_normal_days(feed, workspace.timezone, settings)
-    first_s, last_s = (
-        min(from_s, *chosen_s, to_s) - _HISTORY_S,
-        max(from_s, *chosen_s, to_s) + DAY_S,
-    )
-    if feed is None:
-        first_s, last_s = from_s - _HISTORY_S, to_s
+    else:
+        settings = replace(settings, normal_days=None)
+    needed_s = [from_s, to_s, *(day * DAY_S for day in settings.normal_days or ())]
+    first_s, last_s = min(needed_s) - _HISTORY_S, max(needed_s) + DAY_S
     calendar = Calendar.of(first_s, last_s, workspace.timezone, workspace.slot_minutes, feed)
     slots = calendar.ending_in(from_s, to_s)
     if not slots:
