@@ -91,8 +91,14 @@ def wrong_m(network, matched, true):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-peer", action="store_true", help="leave fastmm out")
-    with_peer = not parser.parse_args().no_peer
+    parser.add_argument(
+        "--peer-up-to",
+        type=int,
+        default=60,
+        metavar="SECONDS",
+        help="the longest interval for fastmm, whose table grows quickly with it; 0 leaves it out",
+    )
+    peer_count = np.searchsorted(INTERVALS_S, parser.parse_args().peer_up_to, side="right")
     true_m, ours_m, peer_m, support_m = [], [], [], np.zeros((len(INTERVALS_S), 2, 2))
     for network, fixes, true in tracks():
         model, samples = RoadModel.of(network), [thinned(fixes, s) for s in INTERVALS_S]
@@ -104,10 +110,11 @@ def main():
             ours_m[-1].append(wrong_m(network, segment, true))
             cell = (support >= 0.7).astype(int), np.isin(segment, true).astype(int)
             np.add.at(support_m[row], cell, network.length_m[segment])
-        if with_peer:
+        if samples := samples[:peer_count]:
             from fastmm_peer import Peer
 
-            peer = Peer(network, table_m=12_000.0)  # 300 s on a motorway
+            steps_m = [np.hypot(*np.diff(network.project(*s[:, :2].T))).max() for s in samples]
+            peer = Peer(network, table_m=max(2000.0, 1.5 * max(steps_m)))
             traces = [peer.trace(*network.project(*s[:, :2].T), s[:, 2]) for s in samples]
             peer_m.append(
                 [

@@ -70,33 +70,13 @@ def report(label, workspace, closures, days_after_open_day):
         )
 
 
-def report_peer(network, closures):
-    """The same share for fastmm, over the trips that lie within the hours when all is closed."""
-    from fastmm_peer import Peer
-
-    peer, counts = Peer(network), []
-    is_closed = np.isin(np.arange(network.segment_count), closures["segment_id"])
-    for day in ("2024-10-11", "2024-10-10"):
-        fixes = pd.read_parquet(data_dir() / f"columbus/storm/gps/{day}.parquet")
-        fixes["x"], fixes["y"] = network.project(fixes["longitude"], fixes["latitude"])
-        start_s = pd.Timestamp(f"{day}T08:00Z").timestamp() + SETTLING_S
-        times_s = fixes.groupby("device_id")["timestamp"].transform
-        fixes = fixes[(times_s("min") >= start_s) & (times_s("max") < start_s + 7.75 * 3600)]
-        traces = (peer.trace(t["x"], t["y"], t["timestamp"]) for _, t in fixes.groupby("device_id"))
-        counts.append(sum(is_closed[peer.segments(trace)].sum() for trace in traces))
-    closed, usual = counts
-    print(f"  {'fastmm':<20} closed {closed:>6,} / open {usual:>7,} = {closed / usual:6.1%}")
-
-
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as folder:
         storm, events, data = Path(folder, "storm"), Path(folder, "events"), data_dir()
         build_roads(data / "columbus/columbus.osm.pbf", storm, timezone="UTC")
         build_flows(data / "columbus/storm/gps/2024-10-1[01].parquet", storm, engine="local")
-        network = load_network(storm)
-        report("Columbus storm", storm, storm_closures(network), lambda start: 1)
-        report_peer(network, storm_closures(network))
+        report("Columbus storm", storm, storm_closures(load_network(storm)), lambda start: 1)
 
         build_roads(data / "san-francisco/san-francisco.osm.pbf", events)
         days = [data / f"san-francisco/cabs/2008-05-{day}.parquet" for day in (17, 18, 24, 25)]

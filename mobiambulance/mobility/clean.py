@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mobiambulance.arrays import Floats, Ints
+from mobiambulance.arrays import Bools, Floats, Ints
 from mobiambulance.compiled import kernel
-from mobiambulance.mobility.inner import leaf
+from mobiambulance.mobility.inner import inner, leaf
 from mobiambulance.mobility.records import Records, record
 from mobiambulance.mobility.verdicts import Verdict
 
@@ -106,9 +106,16 @@ def find_spots(fixes: Fixes, verdict: Ints) -> tuple[Ints, Records]:
         good[count], waiting = fix, -1
         count += 1
 
-    spots = np.empty(count, SPOT)
+    return good[:count], _gather_spots(fixes, good[:count], fresh)
+
+
+@inner
+def _gather_spots(fixes: Fixes, good: Ints, fresh: Bools) -> Records:
+    """Group fixes around their running centres. A ``fresh`` fix has no link to the one before."""
+    time_s, x, y = fixes.time_s, fixes.x, fixes.y
+    spots = np.empty(len(good), SPOT)
     spot = -1
-    for place in range(count):
+    for place in range(len(good)):
         fix = good[place]
         silence_s = np.inf if fresh[place] else time_s[fix] - time_s[good[place - 1]]
         if (
@@ -125,7 +132,7 @@ def find_spots(fixes: Fixes, verdict: Ints) -> tuple[Ints, Records]:
         here["y"] += (y[fix] - here["y"]) / (place + 1 - here["first"])
         if here["stay_from"] < 0 and time_s[fix] - time_s[good[here["first"]]] > STAY_S:
             here["stay_from"], here["stay_x"], here["stay_y"] = place, here["x"], here["y"]
-    return good[:count], spots[: spot + 1]
+    return spots[: spot + 1]
 
 
 @kernel
@@ -144,7 +151,8 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
 
     time_s, x, y = fixes.time_s, fixes.x, fixes.y
     start = last_fast = -1  # the spots where the present drive began, and where it last sped
-    set_off, set_off_s, origin = -1, -np.inf, -1
+    origin = -1  # the fix from which it must get far enough to count
+    set_off, set_off_s = -1, -np.inf  # where and when the device last began to move, at any pace
     for number in range(1, len(spots) + 1):
         moving_on = number < len(spots) and spots[number]["joined"] != 0
         before = spots[number - 1]
@@ -170,14 +178,7 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
         for place in range(before["first"], spots[number]["end"]):
             if verdict[good[place]] == Verdict.ISOLATED:
                 verdict[good[place]] = Verdict.WALKING
-        hop_m = _distance(x[fix] - x[left], y[fix] - y[left])
-        latest = good[before["end"] - 1]
-        stride_m = _distance(x[fix] - x[latest], y[fix] - y[latest])
-        if (
-            hop_m >= _beyond_walking_m(time_s[fix] - time_s[left])
-            or stride_m >= max(_beyond_walking_m(time_s[fix] - time_s[latest]), _STAY_RADIUS_M)
-            or fixes.speed_kph[fix] >= _REPORTED_VEHICLE_KPH
-        ):
+        if _came_by_vehicle(fixes, left, good[before["end"] - 1], fix):
             if start < 0:
                 start, origin = number - 1, good[before["first"]]
                 if time_s[left] - set_off_s <= STAY_S:
@@ -197,6 +198,19 @@ def find_drives(fixes: Fixes, good: Ints, spots: Records, verdict: Ints) -> tupl
             if verdict[fix] == Verdict.WALKING:
                 verdict[fix] = Verdict.DRIVING
     return points[:point_count], arrivals[:arrival_count]
+
+
+@leaf
+def _came_by_vehicle(fixes: Fixes, left: int, latest: int, fix: int) -> bool:
+    """Judge the hop to a spot's first fix, from the fixes that open and close the spot before."""
+    time_s, x, y = fixes.time_s, fixes.x, fixes.y
+    hop_m = _distance(x[fix] - x[left], y[fix] - y[left])
+    stride_m = _distance(x[fix] - x[latest], y[fix] - y[latest])
+    return bool(
+        hop_m >= _beyond_walking_m(time_s[fix] - time_s[left])
+        or stride_m >= max(_beyond_walking_m(time_s[fix] - time_s[latest]), _STAY_RADIUS_M)
+        or fixes.speed_kph[fix] >= _REPORTED_VEHICLE_KPH
+    )
 
 
 @leaf
