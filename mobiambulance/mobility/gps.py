@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import itertools
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -117,6 +118,8 @@ def _batches(location: str, options: GpsOptions) -> Iterator[pa.Table]:
             return itertools.chain(list(itertools.islice(batches, 1)), batches)
         except InputError as error:
             errors.append(error)
+    if options.header and re.search(r"Found: .*'-?\d+[.,]\d+'", str(errors[0])):
+        raise InputError(f"{errors[0]} If the file has no header row, give --no-header.")
     raise errors[0]
 
 

@@ -15,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import fs
@@ -28,6 +29,8 @@ _PACKING_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip"}
 _ROWS_IN_PART = 2_000_000
 _BLOCK_BYTES = 1 << 20
 _WILDCARD = re.compile(r"[*?\[]")
+
+GpsInput = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +60,22 @@ class Part:
     row_groups: tuple[int, ...] | None = None
 
 
-def find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
+@contextmanager
+def gps_sources(gps: GpsInput) -> Iterator[list[Source]]:
+    """Yield the files to read. A DataFrame becomes a temporary one."""
+    if not isinstance(gps, pd.DataFrame):
+        yield _find_sources([gps] if isinstance(gps, str | os.PathLike) else gps)
+        return
+    with tempfile.TemporaryDirectory(prefix="mobiambulance-") as folder:
+        path = Path(folder, "DataFrame")
+        try:
+            gps.to_parquet(path)
+        except (pa.ArrowException, ValueError) as error:
+            raise InputError(f"Give each column of the DataFrame one type: {error}") from error
+        yield _find_sources([path])
+
+
+def _find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
     """Expand files, folders and globs, local or given as URIs. Each file is listed once."""
     found: dict[str, Source] = {}
     for pattern in (os.fspath(pattern) for pattern in patterns):

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from mobiambulance.errors import InputError, MobiAmbulanceError
@@ -13,7 +12,7 @@ from mobiambulance.mobility.gps import GpsOptions
 from mobiambulance.mobility.job import Engine
 from mobiambulance.mobility.local import LocalEngine, arrow_threads, available_cores
 from mobiambulance.mobility.result import FlowsResult
-from mobiambulance.mobility.sources import find_sources
+from mobiambulance.mobility.sources import GpsInput, gps_sources
 from mobiambulance.mobility.spark import check_java
 from mobiambulance.mobility.update import Update
 from mobiambulance.roads.stage import load_network
@@ -27,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 def build_flows(
-    gps: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    gps: GpsInput,
     workspace: WorkspaceLike,
     *,
     engine: str | None = None,
@@ -50,7 +49,7 @@ def build_flows(
     Parameters
     ----------
     gps
-        Files, folders or globs: local, or URIs that Arrow reaches.
+        Files, folders or globs: local, or URIs that Arrow reaches. On one machine, also a DataFrame.
     engine
         ``"spark"`` or ``"local"``; both give the same rows. By default Spark, or, without Java,
         ``"local"``. A Spark session that is already running is used, and left running.
@@ -88,8 +87,7 @@ def build_flows(
         device_per_file,
         float(polyline_interval_s),
     )
-    sources = find_sources([gps] if isinstance(gps, str | os.PathLike) else gps)
-    with opened.lock(), _engine(engine, master, workers) as runner:
+    with gps_sources(gps) as sources, opened.lock(), _engine(engine, master, workers) as runner:
         update = Update(opened, load_network(opened), runner, slot_minutes or opened.slot_minutes)
         return update.add(sources, options)
 

@@ -112,7 +112,15 @@ def test_folders_globs_and_uris_find_the_same_files(town, fixes):
         assert (result.files_read, result.rows_read, result.rows_kept) == (2, 18, 18)
 
 
+def test_a_data_frame_is_read_like_a_file(town, fixes):
+    workspace = town.workspace()
+    assert build_flows(points(fixes), workspace, engine="local").rows_kept == 18
+    assert build_flows(points(fixes), workspace, engine="local").rows_kept == 0
+    town.assert_same(workspace, town.run(fixes)[0])
+
+
 BAD_INPUT = {
+    "--no-header": lambda f: named(f, "007 1728302400 39.99 -83.01"),
     "swapped": lambda f: named(f, "device_id timestamp longitude latitude"),
     "projected": lambda f: f.assign(latitude=4_430_000.0, longitude=329_000.0),
     "outside the map": lambda f: f.assign(latitude=48.0, longitude=2.0),
