@@ -49,7 +49,7 @@ def build_flows(
     Parameters
     ----------
     gps
-        Files, folders or globs: local, or URIs that Arrow reaches. On one machine, also a DataFrame.
+        Files, folders or globs, local or as URIs that Arrow reaches; on one machine, a DataFrame.
     engine
         ``"spark"`` or ``"local"``; both give the same rows. By default Spark, or, without Java,
         ``"local"``. A Spark session that is already running is used, and left running.
