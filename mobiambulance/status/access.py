@@ -56,10 +56,9 @@ def read_population(source: TableSource, network: Network) -> pd.DataFrame:
     label = describe_source(source)
     if "population" not in places.attrs["names"]:
         raise InputError(f"{label} has no column for population. Give the people at each place.")
-    frontage = network.core & ~network.bridge & ~network.tunnel & (network.highway != "motorway")
-    snap = network.snap(
-        places["longitude"], places["latitude"], frontage if frontage.any() else network.core
-    )
+    # A home beside a bridge is not reached from it.
+    streets = network.core & network.frontage & ~network.bridge
+    snap = network.snap(places["longitude"], places["latitude"], streets if streets.any() else None)
     near = snap.distance_m <= FURTHEST_HOME_M
     if not near.any():
         hint = network.off_map_hint(places["longitude"], places["latitude"]) if len(near) else ""
