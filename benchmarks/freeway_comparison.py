@@ -26,7 +26,7 @@ COLUMBUS = {"hours": 1.5, "units": 5, "drones": 3}
 MESO = {"simulator": "sumo-meso"}
 COMPARISONS = {
     "ring": ("full", RING | MESO | {"platoon": 4, "replications": 12, "formula_replications": 80}),
-    "columbus": ("columbus", COLUMBUS | MESO | {"platoon": 8, "replications": 8}),
+    "columbus": ("columbus", COLUMBUS | MESO | {"platoon": 8, "replications": 5}),
     "columbus-formula": ("columbus", COLUMBUS | {"replications": 50}),
 }
 

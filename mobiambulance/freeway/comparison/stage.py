@@ -126,7 +126,7 @@ def compare_freeway_policies(
         meso = simulator == "sumo-meso"
         sumo = SumoFreeway(motorways, demand, mesoscopic=meso, platoon=platoon)
 
-    settings["incidents_per_hour"] = 60 / model.stage_minutes
+    settings["incidents_per_hour"] = float(60 / model.stage_minutes)
     settings["incident_log"] = _log_name(incidents)
     logger.info("%d sites, %.1f incidents an hour", count, settings["incidents_per_hour"])
     runs = pd.DataFrame(

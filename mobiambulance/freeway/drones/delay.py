@@ -56,12 +56,6 @@ class Traffic:
             raise InputError("flow_vph must be below capacity_vph, or the queue never empties.")
 
 
-def published_delay_rate(traffic: Traffic) -> Floats:
-    """Return the traffic factor of Eq. 3 as printed, which is negative where no queue forms."""
-    s, q, s1 = traffic.capacity_vph, traffic.flow_vph, traffic.reduced_capacity_vph
-    return ((s - s1) * (q - s1) + traffic.reduced_capacity_sd_vph**2) / (2 * (s - q))
-
-
 def delay_rate(traffic: Traffic) -> Floats:
     """Return the expected vehicle-hours of delay for each squared hour of duration.
 

@@ -8,7 +8,6 @@ from mobiambulance.freeway.drones.delay import (
     assimilate,
     delay_rate,
     expected_delay,
-    published_delay_rate,
     total_delay_variance,
     vehicle_delay_variance,
 )
@@ -70,12 +69,10 @@ def test_the_printed_equations_hold_where_a_queue_is_certain():
     eq4 = ((q - s1) ** 2 + sd**2) * (var + r**2) / (3 * q**2) - (q - s1) ** 2 * r**2 / (4 * q**2)
     case = traffic(s, q, s1, sd)
     assert expected_delay(case, r, var) == pytest.approx(eq3)
-    assert published_delay_rate(case) * (r**2 + var) == pytest.approx(eq3)
     assert vehicle_delay_variance(case, r, var) == pytest.approx(eq4)
 
 
 def test_an_incident_that_passes_everything_delays_nobody():
-    assert published_delay_rate(traffic(1500, 1000, 1200)) < 0
     assert delay_rate(traffic([1500, 1500], [1000, 0], 1200)).tolist() == [0, 0]
 
 
