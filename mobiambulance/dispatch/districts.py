@@ -8,15 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from mobiambulance.arrays import Bools, Floats, Ints
+from mobiambulance.arrays import Floats, Ints
 from mobiambulance.dispatch.places import Position
 from mobiambulance.roads.network import Network
 
 _OFF_THE_MAP_M = 1000.0
-
-
-def has_frontage(network: Network) -> Bools:
-    return network.frontage
 
 
 class Districts:

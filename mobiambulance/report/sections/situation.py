@@ -9,7 +9,6 @@ import pandas as pd
 import shapely
 
 from mobiambulance.arrays import Ints
-from mobiambulance.dispatch.districts import has_frontage
 from mobiambulance.io.times import to_seconds
 from mobiambulance.report import markup, wording
 from mobiambulance.report.access import HospitalAccess, hospital_access
@@ -99,7 +98,7 @@ def _cut_off_areas(contents: Contents) -> pd.DataFrame:
     """List first the areas where people may live. Many others are just dead ends of motorway."""
     areas, network = contents.now.cut_off_areas(), contents.network
     street_m = street_length_m(network, contents.now.cut_off)
-    frontage = has_frontage(network)
+    frontage = network.frontage
     return areas.assign(
         length_m=np.array([street_m[ids].sum() for ids in areas["segment_ids"]]),
         inhabited=np.array([frontage[ids].any() for ids in areas["segment_ids"]], dtype=bool),
