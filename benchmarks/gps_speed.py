@@ -9,8 +9,10 @@ batches  a 15-minute batch added to 1 stored day and to 13
 
 import argparse
 import json
+import re
 import shutil
 import tempfile
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -97,6 +99,15 @@ def tree_cpu_s():
     return sum(sum(process.cpu_times()[:4]) for process in processes)
 
 
+def child_peaks_mb():
+    """Peak memory of the JVM and the Python workers; those that have ended report none."""
+    statuses = []
+    for child in psutil.Process().children(recursive=True):
+        with suppress(OSError):
+            statuses.append(Path(f"/proc/{child.pid}/status").read_text())
+    return [int(kb) >> 10 for kb in re.findall(r"VmHWM:\s*(\d+)", "".join(statuses))]
+
+
 def spark(bench):
     seconds, workspaces = {}, {}
 
@@ -112,10 +123,7 @@ def spark(bench):
     with measured() as start, spark_session(None, None):
         timed("warm-up", "spark", bench.sample)
         result = timed("spark", "spark", bench.days)
-        peaks_mb = [
-            int(Path(f"/proc/{child.pid}/status").read_text().split("VmHWM:")[1].split()[0]) >> 10
-            for child in psutil.Process().children(recursive=True)
-        ]
+        peaks_mb = child_peaks_mb()
     print(f"Starting, warming and stopping Spark: {start.wall_s - seconds['spark'][0]:.0f} s")
     print(
         "Spark / local: {:.2f} by the clock, {:.2f} in CPU".format(
