@@ -32,7 +32,7 @@ from mobiambulance.freeway.location.solve import expected_delay, solve_location
 STAGE_MINUTES, MORNING_MINUTES, PRIMARIES_A_MORNING = 18.5, 150, 7.7
 FREE_MPH, CONGESTION = 60.0, 1.4
 TABLE_6 = [(n, r, u) for n, r in ((17, 2), (17, 3), (34, 3)) for u in (1, 2, 3)]
-MILP_LIMIT_S = 20
+MILP_LIMIT_S = 15
 
 
 class Beltway:
@@ -181,7 +181,15 @@ def sizes():
 
 
 def milp():
-    row("Sites", "Stages", "Units", "Exact CPU s", "MILP", "300 scenarios, MILP", "By delay")
+    row(
+        "Sites",
+        "Stages",
+        "Units",
+        "Exact CPU s",
+        "MILP",
+        "100 scenarios, MILP",
+        "100 by delay, exact",
+    )
     solve_location(Beltway(17).problem(5))
     for sites, stages, units in TABLE_6:
         problem = Beltway(sites).problem(units, stages)
@@ -191,11 +199,11 @@ def milp():
         for distance in (None, "location", "delay")[: 1 if stages == 2 else 3]:
             try:
                 with measured() as cost:
-                    kept = distance and reduce_scenarios(problem, 300, distance=distance)
+                    kept = distance and reduce_scenarios(problem, 100, distance=distance)
                     solved = replace(problem, scenarios=kept or problem.scenarios)
                     method = "exact" if distance == "delay" else "milp"
                     plan = solve_location(solved, method=method, time_limit_s=MILP_LIMIT_S)
-                excess = expected_delay(problem, plan.sites) / optimum - 1
+                excess = max(expected_delay(problem, plan.sites) / optimum - 1, 0)
                 cells.append(f"{cost.cpu_s:.1f} s, +{excess:.2%}, gap {plan.gap:.1%}")
             except MobiAmbulanceError as error:
                 cells.append("refused" if "too many" in str(error) else "no sites found")

@@ -63,25 +63,18 @@ def success():
 
 
 def scale():
-    print("| Accidents | Stations | Need | Proven | Exact CPU s | SFLA's, PSO's excess and CPU s |")
-    for accidents, most_need in ((10, 4), (20, 6), (25, 10), (40, 6), (45, 9)):
-        problems = [
-            district(seed, 200, accidents, 50 - accidents, most_need, 2 * seed) for seed in range(2)
-        ]
-        plans, seconds = [], []
-        for problem in problems:
-            with measured() as cost:
-                plans.append(solve_redistribution(problem))
-            seconds.append(f"{cost.cpu_s:.1f}")
-        rivals = []
+    print("| Accidents | Stations | Total need | Exact | SFLA | PSO |")
+    for seed, (accidents, most_need) in enumerate(((10, 4), (20, 6), (25, 10), (45, 9))):
+        problem = district(seed, 200, accidents, 50 - accidents, most_need, 2 * (seed % 2))
+        with measured() as cost:
+            best = solve_redistribution(problem)
+        cells = [f"{'proven' if best.proven_optimal else 'not proven'}, {cost.cpu_s:.1f} s"]
         for method in ("sfla", "pso"):
             with measured() as cost:
-                plan = solve_redistribution(problems[0], method=method)
-            rivals.append(f"{plan.rescue_cost / plans[0].rescue_cost - 1:+.0%}, {cost.cpu_s:.1f}")
-        need = ", ".join(str(problem.need.sum()) for problem in problems)
-        proven = sum(plan.proven_optimal for plan in plans)
-        cells = (accidents, 50 - accidents, need, f"{proven} of 2", ", ".join(seconds), *rivals)
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+                plan = solve_redistribution(problem, method=method)
+            cells.append(f"{plan.rescue_cost / best.rescue_cost - 1:+.0%}, {cost.cpu_s:.1f} s")
+        sizes = (accidents, 50 - accidents, problem.need.sum())
+        print("|", " | ".join(map(str, [*sizes, *cells])), "|", flush=True)
 
 
 if __name__ == "__main__":

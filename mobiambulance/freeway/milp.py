@@ -25,7 +25,8 @@ class Outcome:
 class Programme:
     """Minimise a linear cost. Variables and rows are added in blocks of any shape."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, presolve: bool = True) -> None:
+        self._presolve = presolve
         self.variable_count = 0
         self._row_count = 0
         self._variables: list[Floats] = []
@@ -33,7 +34,12 @@ class Programme:
         self._terms: list[Floats] = []
 
     def variables(
-        self, cost: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = 1, whole: bool = True
+        self,
+        cost: ArrayLike,
+        *,
+        lower: ArrayLike = 0,
+        upper: ArrayLike = 1,
+        whole: ArrayLike = True,
     ) -> Ints:
         """Add one variable for each entry of ``cost``, and return their numbers in its shape."""
         self._variables.append(_columns(cost, lower, upper, whole))
@@ -60,6 +66,7 @@ class Programme:
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("time_limit", max(float(time_limit_s), 0.01))
+        solver.setOptionValue("presolve", "choose" if self._presolve else "off")
         solver.setOptionValue("mip_rel_gap", 0.0)
         solver.setOptionValue("mip_abs_gap", 1e-9)
         solver.setOptionValue("mip_feasibility_tolerance", 1e-8)

@@ -15,19 +15,20 @@ from mobiambulance.errors import InputError, MobiAmbulanceError
 from mobiambulance.freeway.location.problem import Batch, LocationProblem
 from mobiambulance.freeway.milp import Programme
 
-MAX_VARIABLES = 1_000_000
+MAX_VARIABLES = 250_000
 
 
 def solve_milp(problem: LocationProblem, time_limit_s: float) -> tuple[Ints, float]:
     """Return the best sites that HiGHS finds, and its lower bound."""
     candidates, lengths = problem.candidates, problem.scenarios.lengths
-    size = int(lengths @ (len(candidates) + len(problem.busy_units) + (lengths + 1) / 2))
+    size = int(lengths @ (2 * (len(candidates) + len(problem.busy_units)) + (lengths + 1) / 2))
     if size > MAX_VARIABLES:
         raise InputError(
             f"--method milp would need {size:,} variables, too many to hold (at most "
-            f"{MAX_VARIABLES:,}). Use --method exact, or add --reduce 200."
+            f"{MAX_VARIABLES:,}). Use --method exact, or add --reduce 100."
         )
-    programme = Programme()
+    # On hundreds of scenarios, presolve uses the whole time limit and leaves no answer.
+    programme = Programme(presolve=False)
     placed = programme.variables(np.zeros(len(candidates)), upper=problem.units)
     programme.add(programme.rows((1,), lower=problem.units, upper=problem.units), placed)
     busy = programme.variables(np.zeros(len(problem.busy_units)), lower=1)
@@ -36,7 +37,7 @@ def solve_milp(problem: LocationProblem, time_limit_s: float) -> tuple[Ints, flo
     outcome = programme.solve(time_limit_s)
     if outcome.values is None:
         raise MobiAmbulanceError(
-            f"HiGHS found no sites in {time_limit_s:g} s. Raise --time-limit, add --reduce 200, "
+            f"HiGHS found no sites in {time_limit_s:g} s. Raise --time-limit, add --reduce 100, "
             "or use --method exact."
         )
     return np.repeat(candidates, np.rint(outcome.values[placed]).astype(np.int64)), outcome.bound
@@ -61,7 +62,9 @@ def _add_scenarios(
         following = np.maximum(most[:, :order] - interval[:, pairs], 0) + work[:, pairs]
         most[:, order] = np.maximum(most[:, order], following.max(axis=1))
 
-    first = programme.variables(np.zeros(first_delay.shape))
+    # The last two incidents' delays are linear in their starts, which then come out whole unasked.
+    whole = np.arange(site.shape[1]) < site.shape[1] - 2
+    first = programme.variables(np.zeros(first_delay.shape), whole=whole[:, None])
     follows = programme.variables(np.zeros(work.shape))
     weight = np.broadcast_to(probability[:, None], site.shape)
     delay = programme.variables(weight, lower=least, upper=most, whole=False)
@@ -81,6 +84,20 @@ def _add_scenarios(
     programme.add(own_work, delay)
     programme.add(own_work[..., None], first, -first_delay)
     programme.add(own_work[:, later], follows, -work - np.maximum(least[:, earlier] - interval, 0))
+
+    # Where a first job is followed by the very next incident, charge that start's own wait.
+    next_pairs = later == earlier + 1
+    gap = interval[:, next_pairs, None]
+    extra = np.maximum(first_delay[:, :-1] - gap, 0) - np.maximum(least[:, :-1, None] - gap, 0)
+    both = programme.variables(np.zeros(extra.shape), whole=False)
+    programme.add(own_work[:, 1:, None], both, -extra)
+    from_that_start = programme.rows(extra.shape, upper=0)
+    programme.add(from_that_start, both)
+    programme.add(from_that_start, first[:, :-1], -1)
+    whenever_both = programme.rows(extra.shape[:2], lower=-1)
+    programme.add(whenever_both[..., None], both)
+    programme.add(whenever_both[..., None], first[:, :-1], -1)
+    programme.add(whenever_both, follows[:, next_pairs], -1)
 
     big_m = np.maximum(most[:, earlier] - interval + work - least[:, later], 0)
     waits_for_unit = programme.rows(work.shape, lower=work - interval - big_m)
