@@ -84,8 +84,8 @@ def explain(runs: pd.DataFrame) -> None:
             square = value[corners].to_numpy().reshape(2, 2)
             policy, knowledge = -np.diff(square, axis=0).mean(), -np.diff(square, axis=1).mean()
             print(
-                f"  weighted:inferred - schedule:none = {policy + knowledge:+.1f}, of which "
-                f"{policy:+.1f} is the policy and {knowledge:+.1f} the knowledge"
+                f"{measure}: weighted:inferred - schedule:none = {policy + knowledge:+.1f}, "
+                f"of which {policy:+.1f} is the policy and {knowledge:+.1f} the knowledge"
             )
 
 
