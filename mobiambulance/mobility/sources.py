@@ -22,6 +22,7 @@ from pyarrow import fs
 
 from mobiambulance.errors import InputError
 from mobiambulance.io.streams import damaged, open_raw
+from mobiambulance.workspace.store import digest
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".psv", ".tab", ".dat", ".parquet", ".pq", ".xlsx"}
 _TABLE_SUFFIXES |= {".jsonl", ".ndjson", ".json", ".geojson", ".gpx", ".gpkg", ".shp", ".fgb", ""}
@@ -64,7 +65,7 @@ class Part:
 def gps_sources(gps: GpsInput) -> Iterator[list[Source]]:
     """Yield the files to read. A DataFrame becomes a temporary one."""
     if not isinstance(gps, pd.DataFrame):
-        yield _find_sources([gps] if isinstance(gps, str | os.PathLike) else gps)
+        yield find_sources([gps] if isinstance(gps, str | os.PathLike) else gps)
         return
     with tempfile.TemporaryDirectory(prefix="mobiambulance-") as folder:
         path = Path(folder, "DataFrame")
@@ -72,10 +73,10 @@ def gps_sources(gps: GpsInput) -> Iterator[list[Source]]:
             gps.to_parquet(path)
         except (pa.ArrowException, ValueError) as error:
             raise InputError(f"Give each column of the DataFrame one type: {error}") from error
-        yield _find_sources([path])
+        yield find_sources([path])
 
 
-def _find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
+def find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
     """Expand files, folders and globs, local or given as URIs. Each file is listed once."""
     found: dict[str, Source] = {}
     for pattern in (os.fspath(pattern) for pattern in patterns):
@@ -83,7 +84,8 @@ def _find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
         if not files:
             raise InputError(f"No GPS files at {pattern}. Give a file, a folder or a glob.")
         for location, file in sorted(files.items()):
-            stamp = f"{file.path}:{file.size}:{file.mtime_ns}"
+            # A digest, so that a shared workspace does not tell where its files were kept.
+            stamp = digest(os.fsencode(f"{file.path}:{file.size}:{file.mtime_ns}"))
             found.setdefault(location, Source(location, file.size, stamp))
     if not found:
         raise InputError("No GPS files were given. Give a file, a folder or a glob.")

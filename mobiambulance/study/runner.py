@@ -134,7 +134,7 @@ class _Runner:
 
     def _status(self, section: StatusSection) -> float:
         start_s, end_s = resolve_window(section, self.workspace)
-        options = self._options(section) | {"start": start_s, "end": end_s}
+        options: dict[str, Any] = self._options(section) | {"start": start_s, "end": end_s}
         inputs = [self._described(section), start_s, end_s, self._upstream("flows")]
         self._step("status", inputs, lambda: build_status(self.workspace, **options))
         return end_s
