@@ -1,10 +1,9 @@
 """The policies compared on the simulated Columbus storm.
 
-python benchmarks/dispatch_storm.py WORKSPACE RESULTS heavy|light|parts [--replications N]
+python benchmarks/dispatch_storm.py WORKSPACE RESULTS heavy|light [--replications N]
 
-``heavy`` and ``light`` are the storm's two request files. ``parts`` switches off one part of
-lookahead at a time on the light one. Missing stages of the workspace are built first.
-Each replication is saved in the folder RESULTS; empty it to measure afresh.
+``heavy`` and ``light`` are the storm's two request files. Missing stages of the workspace are
+built first. Each replication is saved in the folder RESULTS; empty it to measure afresh.
 """
 
 import argparse
@@ -43,12 +42,6 @@ def light():
     return "requests-light.csv", 40, 1, [*RIVALS, *KNOWLEDGE]
 
 
-def parts():
-    switches = ("divert", "reposition", "hedge")
-    policies = [variant("lookahead", f"no {s}", "inferred", **{s: False}) for s in switches]
-    return "requests-light.csv", 40, 1, policies
-
-
 def replicate(case, options):
     """Return the totals of each run. Finished replications are kept, and not run again."""
     requests, fleet, capacity, policies = case()
@@ -73,7 +66,7 @@ def replicate(case, options):
 
 
 def main():
-    cases = {case.__name__: case for case in (heavy, light, parts)}
+    cases = {case.__name__: case for case in (heavy, light)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace", type=Path)
     parser.add_argument("results", type=Path)
