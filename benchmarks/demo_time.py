@@ -30,7 +30,7 @@ def main() -> None:
                 os.wait()
     result = json.loads(output)
     shown = ["policy", "knowledge", "served", "expired", "unreachable", "mean_capped_wait_s"]
-    print(pd.DataFrame(result["runs"])[[*shown, "mean_driving_delay_s"]].round(1))
+    print(pd.DataFrame(result["runs"])[[*shown, "mean_driving_delay_s"]].round(1).to_string())
     print(f"{result['roads']['segments']:,} segments, {result['flows']['rows_read']:,} GPS rows")
     print("closures:", {name: round(length_m) for name, length_m in result["closures"].items()})
     print("seconds:", result["seconds"])
