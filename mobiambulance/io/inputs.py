@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
 
 import pandas as pd
@@ -11,7 +10,9 @@ from mobiambulance.errors import InputError
 from mobiambulance.io.columns import LATITUDE, LONGITUDE, TIMESTAMP, Column
 from mobiambulance.io.tables import TableSource, describe_source, read_table
 
-_REQUEST_ID = Column("request_id", "text", ("call_id", "incident_id", "request"), ("id",))
+_REQUEST_ID = Column(
+    "request_id", "text", ("call_id", "incident_id", "request"), ("id",), required=False
+)
 _REQUEST_DETAILS = (
     Column(
         "patients", "integer", ("patient_count", "num_patients", "n_patients", "casualties"),
@@ -49,16 +50,13 @@ _NOT_ACUTE = r"long.term|psychiatric|rehabilitation|chronic|hospice|nursing|^spe
 logger = logging.getLogger(__name__)
 
 
-def read_requests(
-    source: TableSource, timezone: str = "UTC", *, ids_required: bool = False
-) -> pd.DataFrame:
+def read_requests(source: TableSource, timezone: str = "UTC") -> pd.DataFrame:
     """Return ``request_id, timestamp, latitude, longitude, patients, priority``, in time order.
 
     Priority 1 is the most urgent, and is what a request without one gets. A file without ids has
     its requests numbered from 0.
     """
-    identifier = dataclasses.replace(_REQUEST_ID, required=ids_required)
-    columns = (identifier, TIMESTAMP, LATITUDE, LONGITUDE, *_REQUEST_DETAILS)
+    columns = (_REQUEST_ID, TIMESTAMP, LATITUDE, LONGITUDE, *_REQUEST_DETAILS)
     requests = read_table(source, columns, timezone=timezone)
     if "request_id" not in requests.attrs["names"]:
         requests["request_id"] = pd.RangeIndex(len(requests)).astype("str")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -39,8 +38,6 @@ _NOT_FOR_CARS = {
     "footway", "cycleway", "path", "pedestrian", "steps", "bridleway", "track", "corridor",
     "construction", "proposed", "platform", "raceway", "elevator",
 }  # fmt: skip
-
-logger = logging.getLogger(__name__)
 
 
 def road_from_attributes(attributes: Mapping[str, Any], *, directed: bool = False) -> Road | None:

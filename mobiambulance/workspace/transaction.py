@@ -54,10 +54,6 @@ class Transaction:
         """Return the same place as :meth:`path`, for Spark."""
         return self._folder.uri(_staged(relative))
 
-    def scratch(self, relative: str) -> str:
-        """Return a workspace-relative path for working files, which vanish at the end."""
-        return f"{_STAGING}/scratch/{relative}"
-
     def write_bytes(self, relative: str, content: bytes) -> None:
         self._folder.write_bytes(_staged(relative), content)
 
